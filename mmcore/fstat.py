@@ -1,0 +1,200 @@
+"""The noise-free F-statistic mismatch: the kernel.
+
+In a segment, a template recovers rho^2 = x^H M^-1 x of a signal with envelope h(t). Here
+x = <(a, b) h exp(i dphi)>, a(t) and b(t) are the template's antenna patterns, M is their Gram
+matrix, dphi is the signal's phase less the template's, and <> averages over time and detectors.
+That is the power of h exp(i dphi) in the plane of a and b, and the mismatch is 1 - rho^2 / <|h|^2>.
+
+Phase differences are formed in float64. Written in an orthonormal basis they are of order one,
+so everything after that runs in float32.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcore.antenna import pattern_coefficients, signal_coefficients
+from mmcore.arrays import Array, dot, slices, transform
+from mmcore.checks import check_finite
+from mmcore.geometry import Geometry
+from mmcore.points import check_points, to_vectors
+from mmcore.quadrature import Rule, band_limited_rule
+from mmcore.segments import Setup
+
+BLOCK_TRIALS = 256
+BATCH_SEGMENTS = 32
+MAX_BANDWIDTH_RAD = 1e6
+SKY_SLOPE_SHARE = 0.6  # the sky terms are never all steepest at once
+SIDEBAND_TAIL = 3.3
+NODE_BUFFER_SIZE = 32_768  # float32 values; the buffers together stay in a 1 MB L2 cache
+MAX_TABLE_BYTES = 64 * 2**20
+
+
+class Signals(NamedTuple):
+    """A block of signals, as one batch of segments sees them."""
+
+    segments: slice
+    amplitudes: Array  # (terms, B, M) of the phase
+    envelope: Array  # (2, 5, B, M), Re h and Im h in the response basis, with <|h|^2> = 1
+
+
+class _Table(NamedTuple):
+    """The bases at one panel's nodes. K counts the nodes of all detectors."""
+
+    phase: Array  # (B, K, terms)
+    response: Array  # (B, K, 5)
+    average: Array  # (B, 5, K), the response basis times the weights
+
+
+class Kernel:
+    """Evaluates mismatches in one setup. It owns scratch space, so threads must not share it."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        self.batches = slices(len(geometry.setup.segments), BATCH_SEGMENTS)
+        self._tables: dict[tuple[int, Rule, int], _Table] = {}
+        self._table_bytes = 0
+        self._buffer = np.empty(0, np.float32)
+
+    def observe(self, segments: slice, points: Array, envelope: Array) -> Signals:
+        """Prepare signals (4 + spindowns, 1, M) with envelopes (2, 5, 1, M) for one of `batches`."""
+        factor = self.geometry.response_factor[segments]
+        envelope = np.array([transform(factor, part) for part in envelope])
+        envelope /= np.sqrt(dot(envelope[0], envelope[0]) + dot(envelope[1], envelope[1]))
+        return Signals(segments, self.geometry.phase_amplitudes(segments, points), envelope)
+
+    def mismatch(self, signals: Signals, templates: Array) -> Array:
+        """Return the mismatch, (B, M), of templates (4 + spindowns, B or 1, M): Eq. (1)."""
+        geometry, segments = self.geometry, signals.segments
+        difference = geometry.phase_amplitudes(segments, templates)
+        np.subtract(signals.amplitudes, difference, out=difference)
+        phase = transform(geometry.phase_factor[segments], difference).astype(np.float32)
+
+        rule = band_limited_rule(self._bandwidth(segments, phase))
+        overlap = self._integrate(self._table(segments, rule, 0), phase, signals.envelope)
+        for panel in range(1, rule.panels):
+            overlap += self._integrate(self._table(segments, rule, panel), phase, signals.envelope)
+
+        factor = geometry.response_factor[segments]
+        a, b = (transform(factor, pattern) for pattern in pattern_coefficients(templates[:3]))
+        return np.clip(1 - _power_in_plane(overlap, a, b), 0, 1)
+
+    def _bandwidth(self, segments: slice, phase: Array) -> float:
+        """Estimate the fastest oscillation of the integrand, in radians per half segment.
+
+        The product of two antenna patterns reaches four cycles a day. The phase's steepest slope
+        adds to that, and so do the sidebands of its daily term, whose Bessel tail widens as the
+        cube root of its depth. The tests hold the result against a converged evaluation.
+        """
+        spins = self.geometry.setup.spindowns + 1
+        steepness = self.geometry.steepness[segments, None].copy()
+        steepness[..., spins:] *= SKY_SLOPE_SHARE
+        slope = transform(steepness, np.abs(phase))[0].max(axis=1)
+        depth = np.sqrt(2 * dot(phase[spins:], phase[spins:]).max(axis=1))
+        harmonics = 4 + SIDEBAND_TAIL * np.cbrt(depth)
+        bandwidth = float((harmonics * self.geometry.turn_rad[segments] + slope).max())
+        if not bandwidth <= MAX_BANDWIDTH_RAD:
+            raise ValueError(
+                f"a template is too far from its signal: their phases part by about "
+                f"{bandwidth:.2g} rad in half a segment, and the limit is {MAX_BANDWIDTH_RAD:g}"
+            )
+        return bandwidth
+
+    def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
+        key = segments.start, rule, panel
+        if key not in self._tables:
+            x, weights = rule.panel(panel)
+            phase = self.geometry.phase_basis(segments, x)
+            response = self.geometry.response_basis(segments, x)
+            average = response * weights[:, None] / response.shape[1]
+            phase, response, average = (
+                each.reshape(len(each), -1, each.shape[-1]).astype(np.float32)
+                for each in (phase, response, average)
+            )
+            if self._table_bytes > MAX_TABLE_BYTES:
+                self._tables.clear()
+                self._table_bytes = 0
+            self._tables[key] = _Table(phase, response, average.swapaxes(1, 2).copy())
+            self._table_bytes += phase.nbytes + 2 * response.nbytes
+        return self._tables[key]
+
+    def _integrate(self, table: _Table, phase: Array, envelope: Array) -> Array:
+        """Return <e_j h exp(i dphi)> over one panel, as (Re, Im): (2, 5, B, M)."""
+        count, nodes, _ = table.phase.shape
+        trials = phase.shape[-1]
+        overlap = np.empty_like(envelope)
+        step = max(1, NODE_BUFFER_SIZE // (nodes * trials))
+        if len(self._buffer) < 5 * step * nodes * trials:
+            self._buffer = np.empty(5 * step * nodes * trials, np.float32)
+        for part in slices(count, step):
+            shape = 5, part.stop - part.start, nodes, trials
+            scratch = self._buffer[: 5 * shape[1] * nodes * trials].reshape(shape)
+            real, imag, cos, sin, spare = scratch
+            np.matmul(table.phase[part], phase[:, part].swapaxes(0, 1), out=sin)
+            np.cos(sin, out=cos)
+            np.sin(sin, out=sin)
+            np.matmul(table.response[part], envelope[:, :, part].swapaxes(1, 2), out=scratch[:2])
+            # (real + i imag) *= (cos + i sin)
+            np.multiply(imag, sin, out=spare)
+            sin *= real
+            real *= cos
+            real -= spare
+            imag *= cos
+            imag += sin
+            np.matmul(table.average[part], scratch[:2], out=overlap[:, :, part].swapaxes(1, 2))
+        return overlap
+
+
+def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:
+    """Return x^H M^-1 x. Making b orthogonal to a first keeps short segments accurate."""
+    a_norm = dot(a, a)
+    b -= dot(a, b) / a_norm * a
+    real, imag = overlap
+    along_a = dot(a, real) ** 2 + dot(a, imag) ** 2
+    along_b = dot(b, real) ** 2 + dot(b, imag) ** 2
+    return along_a / a_norm + along_b / dot(b, b)
+
+
+def fstat_mismatch(
+    setup: Setup, signals: ArrayLike, templates: ArrayLike, cos_iota: ArrayLike, psi: ArrayLike
+) -> Array:
+    """Compute the noise-free F-statistic mismatch of templates in each segment.
+
+    Parameters
+    ----------
+    setup
+        The N segments, the detectors and the reference time.
+    signals, templates
+        (n, 3 + spindowns) points (alpha, delta, f, fdot, ...), in radians and SI units.
+    cos_iota, psi
+        (n,) cosine of each signal's inclination, and its polarisation angle.
+        Any of these four arguments may be a single value, which then serves every row.
+
+    Returns
+    -------
+    (n, N) mismatches, from 0 to 1.
+    """
+    columns = {
+        "signals": check_points("signals", signals, setup.spindowns),
+        "templates": check_points("templates", templates, setup.spindowns),
+        "cos_iota": check_finite("cos_iota", cos_iota).reshape(-1, 1),
+        "psi": check_finite("psi", psi).reshape(-1, 1),
+    }
+    lengths = {name: len(column) for name, column in columns.items()}
+    if len(set(lengths.values()) - {1}) > 1:
+        raise ValueError(f"the arguments must be equally long, but their lengths are {lengths}")
+    if (np.abs(columns["cos_iota"]) > 1).any():
+        raise ValueError("cos_iota must lie in [-1, 1]")
+    (count,) = np.broadcast_shapes(*lengths.values())
+    rows = [np.broadcast_to(column, (count, column.shape[1])) for column in columns.values()]
+
+    kernel = Kernel(Geometry(setup))
+    mismatches = np.empty((count, len(setup.segments)))
+    for block in slices(count, BLOCK_TRIALS):
+        signal, template = (to_vectors(each[block]) for each in rows[:2])
+        envelope = signal_coefficients(signal[:3], rows[2][block, 0], rows[3][block, 0])
+        for batch in kernel.batches:
+            seen = kernel.observe(batch, signal, envelope)
+            mismatches[block, batch] = kernel.mismatch(seen, template).T
+    return mismatches

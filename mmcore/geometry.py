@@ -1,0 +1,98 @@
+"""Small orthonormal bases for the phase and the antenna patterns in each segment.
+
+Let tau be the time since mid-segment, dr(t) the detector's displacement, and F_s the frequency and
+spindowns as they reach the Earth at mid-segment. To first order in n.dr, up to a constant,
+
+    phase = 2 pi sum_s F_s [tau^(s+1) / (s+1)! + n.dr tau^s / s!].
+
+So the phase is a sum of 4 (1 + spindowns) *terms*, which depend on time alone, times *amplitudes*
+(F_s, F_s n), which depend on the template alone. The terms are nearly parallel, so they are
+orthonormalised by QR. Their Gram matrix, which is too ill-conditioned to use, is never formed.
+"""
+
+import math
+
+import numpy as np
+
+from mmcore.arrays import Array, slices, transform
+from mmcore.constants import SIDEREAL_RATE_RAD_S
+from mmcore.motion import Motion
+from mmcore.quadrature import gauss_rule
+from mmcore.segments import Setup
+
+
+class Geometry:
+    """All that depends on a setup alone. It is computed once and never changed.
+
+    Attributes
+    ----------
+    phase_factor
+        (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
+    response_factor
+        (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
+    steepness
+        (N, terms). The largest slope, by x, of each function of the phase basis.
+    turn_rad
+        (N,). The angle through which the Earth turns in half of each segment.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.motion = Motion(setup)
+        self.turn_rad = SIDEREAL_RATE_RAD_S * self.motion.half_length_s
+        batches = slices(len(setup.segments), 16)
+        phase, response = zip(*map(self._factorise, batches), strict=True)
+        phase_factor = np.concatenate(phase)
+        self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
+        self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
+        self.response_factor = np.concatenate(response).astype(np.float32)
+        self._to_response_basis = np.linalg.inv(self.response_factor.astype(float))
+        self.steepness = np.concatenate([self._steepness(batch) for batch in batches])
+
+    def phase_basis(self, segments: slice, x: Array) -> Array:
+        """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
+        return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
+
+    def response_basis(self, segments: slice, x: Array) -> Array:
+        """Return the orthonormal response functions at `x` in each detector: (B, D, K, 5)."""
+        return self.motion.response(segments, x) @ self._to_response_basis[segments, None]
+
+    def phase_amplitudes(self, segments: slice, points: Array) -> Array:
+        """Return (F_s, F_s n), (terms, B, M), for points (4 + spindowns, B or 1, M)."""
+        sky, spins = points[:3], points[3:]
+        elapsed_s = transform(self.motion.centre_s[segments, None], sky)[0]  # the Rømer delay
+        elapsed_s += self.motion.middle[segments, None] - self.setup.ref_time
+        size = len(spins)
+        amplitudes = np.empty((4 * size, *elapsed_s.shape))
+        for s in range(size):
+            value = spins[-1]
+            for order in range(size - 1 - s, 0, -1):  # Taylor's series, by Horner's scheme
+                value = spins[s + order - 1] + value / order * elapsed_s
+            amplitudes[s] = value
+            np.multiply(sky, value, out=amplitudes[size + 3 * s : size + 3 * s + 3])
+        return amplitudes
+
+    def _phase_terms(self, segments: slice, x: Array) -> Array:
+        """Return a constant and then the terms, in the order of the amplitudes."""
+        displacement = self.motion.displacement_s(segments, x)
+        tau = self.motion.half_length_s[segments, None, None, None] * x[:, None]
+        tau = np.broadcast_to(tau, (*displacement.shape[:-1], 1))
+        powers = [tau**s / math.factorial(s) for s in range(self.setup.spindowns + 2)]
+        doppler = [displacement * power for power in powers[:-1]]
+        return 2 * np.pi * np.concatenate([*powers, *doppler], axis=-1)
+
+    def _factorise(self, segments: slice) -> tuple[Array, Array]:
+        """Return the R of QR of the weighted phase terms, and that of the response components."""
+        x, weights = gauss_rule(4 * self.turn_rad[segments].max())
+        root_weights = np.sqrt(weights / len(self.setup.detectors))[:, None]
+
+        def factor(design: Array) -> Array:
+            rows = (design * root_weights).reshape(len(design), -1, design.shape[-1])
+            return np.linalg.qr(rows, mode="r")
+
+        return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
+
+    def _steepness(self, segments: slice) -> Array:
+        x, _ = gauss_rule(4 * self.turn_rad[segments].max())
+        slopes = np.diff(self.phase_basis(segments, x), axis=2) / np.diff(x)[:, None]
+        return np.abs(slopes).max(axis=(1, 2)).astype(np.float32)

@@ -1,0 +1,96 @@
+"""The lattices A_n* and Z^n, scaled to a covering radius of one."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcore.arrays import Array, dot, transform_all
+from mmcore.checks import check_integer, check_rows
+
+LATTICES = ("Ans", "Zn")
+
+
+class Lattice:
+    """A lattice of covering radius one.
+
+    Parameters
+    ----------
+    name
+        "Ans" for A_n*, or "Zn" for the cubic lattice.
+    dimensions
+        1 to 8.
+
+    Attributes
+    ----------
+    generator
+        A lower triangular matrix whose columns are a basis of the lattice.
+    """
+
+    def __init__(self, name: str, dimensions: int) -> None:
+        if name not in LATTICES:
+            raise ValueError(f"lattice must be one of {', '.join(LATTICES)}, not {name!r}")
+        self.name = name
+        self.dimensions = n = check_integer("dimensions", dimensions, 1, 8)
+        if name == "Zn":
+            self.generator = np.eye(n) / math.sqrt(n / 4)
+        else:
+            # A_n* is Z^(n+1) seen along (1, ..., 1). Any n of the unit vectors are a basis.
+            gram = (np.eye(n) - 1 / (n + 1)) / (n * (n + 2) / (12 * (n + 1)))
+            self.generator = np.linalg.cholesky(gram).T[::-1, ::-1].copy()
+
+    def nearest(self, points: ArrayLike) -> Array:
+        """Return the nearest lattice point to each row of `points` (n, dimensions)."""
+        cells = np.linalg.solve(self.generator, check_rows("points", points, self.dimensions).T)
+        floors = np.floor(cells)
+        return (self.generator @ (floors + rounds_up(self, cells - floors))).T
+
+    @property
+    def mean(self) -> float:
+        """The mean mismatch of a bank on this lattice, as a fraction of its maximum."""
+        return _moments(self.name, self.dimensions)[0]
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of a bank's mismatch, as a fraction of its maximum."""
+        return _moments(self.name, self.dimensions)[1]
+
+
+def rounds_up(lattice: Lattice, fractions: Array) -> Array:
+    """Say which lattice coordinates round up at the nearest point, from their fractional parts.
+
+    Both arrays are (dimensions, ...). In A_n* the nearest point is one of n + 1 candidates, which
+    round up the k = 0, ..., n largest fractions z. Unscaled, the squared distance to the first is
+    sum(z^2) - sum(z)^2 / (n + 1), and so what the others add to it is linear in the sorted z.
+    """
+    if lattice.name == "Zn":
+        return fractions >= 0.5
+    n = lattice.dimensions
+    ranked = list(fractions)
+    for end in range(n - 1, 0, -1):  # a sorting network: far quicker than np.sort on short rows
+        for i in range(end):
+            first, second = ranked[i : i + 2]
+            ranked[i : i + 2] = np.maximum(first, second), np.minimum(first, second)
+    falling = np.array([*ranked, np.ones_like(ranked[0])])
+    added = transform_all(_added_distance(n).astype(fractions.dtype), falling)
+    beaten = added > np.minimum(added.min(axis=0), 0)
+    return fractions >= (falling[:n] + beaten + beaten).min(axis=0)
+
+
+@functools.cache
+def _added_distance(n: int) -> Array:
+    """Return the matrix from (falling fractions, 1) to what candidates k = 1, ..., n add."""
+    k = np.arange(1, n + 1)[:, None]
+    return np.hstack([2 * k / (n + 1) - 2 * np.tri(n), k - k * k / (n + 1)])
+
+
+@functools.cache
+def _moments(name: str, dimensions: int) -> tuple[float, float]:
+    """Integrate over one cell with Kronecker's low-discrepancy sequence, to about 1e-4."""
+    lattice = Lattice(name, dimensions)
+    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dimensions])
+    fractions = np.outer(strides, np.arange(2**17)) % 1
+    steps = lattice.generator @ (rounds_up(lattice, fractions) - fractions)
+    mismatches = dot(steps, steps)
+    return float(mismatches.mean()), float(mismatches.std())

@@ -1,0 +1,43 @@
+"""Points in parameter space.
+
+Users give (alpha, delta, f, fdot, ...). The numerics use (n_x, n_y, n_z, f, fdot, ...), with n the
+unit vector to the source, because the phase is linear in those.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcore.arrays import Array
+from mmcore.checks import check_rows
+
+
+def check_points(name: str, points: ArrayLike, spindowns: int) -> Array:
+    """Return a valid (n, 3 + spindowns) array of (alpha, delta, f, fdot, ...)."""
+    array = check_rows(name, points, 3 + spindowns)
+    if (np.abs(array[:, 1]) > np.pi / 2 + 1e-6).any():
+        raise ValueError(f"{name} has a declination outside [-pi/2, pi/2]; angles are in radians")
+    return array
+
+
+def to_vectors(points: Array) -> Array:
+    """Turn (M, 3 + spindowns) points into (4 + spindowns, 1, M) vectors."""
+    alpha, delta, *spins = points.T
+    sky = np.cos(delta) * np.cos(alpha), np.cos(delta) * np.sin(alpha), np.sin(delta)
+    return np.array([*sky, *spins])[:, None]
+
+
+def to_points(vectors: Array) -> Array:
+    """Turn (4 + spindowns, 1, M) vectors into (M, 3 + spindowns) points."""
+    x, y, z, *spins = vectors[:, 0]
+    return np.column_stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y)), *spins])
+
+
+def spin_propagator(elapsed_s: Array, spindowns: int) -> Array:
+    """Return the matrices, (..., S, S), that carry (f, fdot, ...) forward by `elapsed_s` (...)."""
+    size = spindowns + 1
+    return sum(
+        np.multiply.outer(elapsed_s**order / math.factorial(order), np.eye(size, k=order))
+        for order in range(1, size)
+    ) + np.broadcast_to(np.eye(size), (*elapsed_s.shape, size, size))

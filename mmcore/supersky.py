@@ -1,0 +1,146 @@
+"""Reduced supersky metrics (Wette and Prix 2013; Wette 2015), and their coordinates.
+
+The coordinates are (n_a, n_b, nu_dot, nu_ddot, ..., nu), in LALSuite's order. *Aligned* vectors
+put n_c, the sky axis that the metric drops, in front of those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcore.arrays import Array, transform_all
+from mmcore.checks import check_finite, check_number, check_rows
+from mmcore.geometry import Geometry
+from mmcore.points import check_points, spin_propagator, to_points, to_vectors
+from mmcore.segments import Setup
+
+FREQUENCY_RANGE_HZ = (0.1, 10_000.0)
+
+
+@dataclass(frozen=True, eq=False)
+class SuperskyMetric:
+    """One reduced supersky metric, at its setup's reference time.
+
+    Attributes
+    ----------
+    matrix
+        The metric in (n_a, n_b, nu_dot, ..., nu).
+    sky_axes
+        (3, 3). Its rows are the axes of n_a, n_b and n_c, in equatorial coordinates.
+    sky_offsets
+        (1 + spindowns, 3), such that (nu, nu_dot, ...) = (f, fdot, ...) + sky_offsets @ n.
+    """
+
+    _whitening: Array  # lower triangular, with matrix = whitening.T @ whitening
+    sky_axes: Array
+    sky_offsets: Array
+
+    @property
+    def matrix(self) -> Array:
+        return self._whitening.T @ self._whitening
+
+    def to_supersky(self, points: ArrayLike) -> Array:
+        """Turn (n, 3 + spindowns) points (alpha, delta, f, fdot, ...) into (A, B, nu_dot, ..., nu).
+
+        The two hemispheres are unit discs that lie side by side, as in LALSuite:
+        A = sign(n_c) (n_a + 1) and B = n_b.
+        """
+        vectors = to_vectors(check_points("points", points, len(self.sky_offsets) - 1))
+        aligned = transform_all(alignment(self)[0], vectors)[:, 0]
+        aligned[1] = np.copysign(aligned[1] + 1, aligned[0])
+        return aligned[1:].T
+
+    def to_physical(self, coordinates: ArrayLike, *, hemisphere: ArrayLike | None = None) -> Array:
+        """Invert `to_supersky`. A point outside its disc moves radially to the rim.
+
+        `hemisphere` (+1 or -1) says which disc each point belongs to; by default, the sign of A.
+        """
+        reduced = check_rows("coordinates", coordinates, len(self._whitening)).T
+        side = reduced[0] if hemisphere is None else check_finite("hemisphere", hemisphere)
+        side = np.copysign(np.ones(reduced.shape[1]), side)
+        aligned = np.array([side, side * reduced[0] - 1, *reduced[1:]])
+        place_on_sky(aligned)
+        return to_points(transform_all(alignment(self)[1], aligned[:, None]))
+
+
+@dataclass(frozen=True, eq=False)
+class SuperskyMetrics:
+    """A setup's semicoherent metric `semi`, and the metrics `coherent` of its segments."""
+
+    semi: SuperskyMetric
+    coherent: tuple[SuperskyMetric, ...]
+
+
+def supersky_metrics(setup: Setup, frequency_hz: float = 100.0) -> SuperskyMetrics:
+    """Compute the reduced supersky metrics of a setup.
+
+    Parameters
+    ----------
+    setup
+        The segments, detectors, reference time and spindown order.
+    frequency_hz
+        The fiducial frequency, which scales the sky part of the metrics.
+    """
+    check_number("frequency_hz", frequency_hz, *FREQUENCY_RANGE_HZ)
+    return metrics_of(Geometry(setup), frequency_hz)
+
+
+def metrics_of(geometry: Geometry, frequency_hz: float) -> SuperskyMetrics:
+    """Compute the metrics from the square roots of the segments' phase metrics."""
+    setup, middles = geometry.setup, geometry.motion.middle
+    spins = setup.spindowns + 1
+    # roots[k].T @ roots[k] is segment k's phase metric in (f, fdot, ..., n) at its middle.
+    roots = geometry.phase_factor[:, : spins + 3, : spins + 3].copy()
+    roots[:, :, spins:] *= frequency_hz
+    coherent = _reduce(roots, setup.ref_time - middles)
+
+    # Stacking the roots adds the metrics. The centre of the span keeps the sum well conditioned.
+    centre = middles.mean(keepdims=True)
+    roots[:, :, :spins] = roots[:, :, :spins] @ spin_propagator(middles - centre, setup.spindowns)
+    mean_root = np.linalg.qr(np.concatenate(roots) / np.sqrt(len(roots)), mode="r")
+    (semi,) = _reduce(mean_root[None], setup.ref_time - centre)
+    return SuperskyMetrics(semi, coherent)
+
+
+def alignment(metric: SuperskyMetric) -> tuple[Array, Array]:
+    """Return the matrix from vectors (n, f, fdot, ...) to aligned vectors, and its inverse."""
+    axes, offsets = metric.sky_axes, metric.sky_offsets
+    spins = len(offsets)
+    forward, back = np.eye(3 + spins), np.eye(3 + spins)
+    forward[:3, :3], forward[3:, :3] = axes, offsets
+    back[:3, :3], back[3:, :3] = axes.T, -offsets @ axes.T
+    order = [2, 0, 1, *range(4, 3 + spins), 3]
+    return forward[order], back[:, order]
+
+
+def place_on_sky(aligned: Array) -> None:
+    """Make aligned vectors physical, in place: pull (n_a, n_b) into the disc, and complete n_c.
+
+    n_c keeps its sign, and so the point keeps its hemisphere.
+    """
+    n_c, n_a, n_b = aligned[:3]
+    radius_squared = n_a * n_a + n_b * n_b
+    outside = np.maximum(radius_squared, 1.0)
+    np.copysign(np.sqrt(outside - radius_squared), n_c, out=n_c)
+    aligned[1:3] /= np.sqrt(outside)
+
+
+def _reduce(roots: Array, to_ref_time_s: Array) -> tuple[SuperskyMetric, ...]:
+    """Reduce phase metrics, given as triangular roots (B, spins + 3, spins + 3)."""
+    spins = roots.shape[1] - 3
+    spin_root, coupling = roots[:, :spins, :spins], roots[:, :spins, spins:]
+    # Regress the sky derivatives on the spin derivatives, and find the residual's principal axes.
+    offsets = spin_propagator(to_ref_time_s, spins - 1) @ np.linalg.solve(spin_root, coupling)
+    _, sky_scales, axes = np.linalg.svd(roots[:, spins:, spins:])
+    axes *= np.copysign(1.0, np.diagonal(axes, axis1=1, axis2=2))[:, :, None]
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+
+    # The upper triangular root in (nu, ..., nu_ddot, nu_dot) is, reversed, the lower one we want.
+    spin_root = spin_root @ spin_propagator(-to_ref_time_s, spins - 1)
+    spin_root = np.linalg.qr(spin_root[:, :, [0, *range(spins - 1, 0, -1)]], mode="r")
+    whitening = np.zeros((len(roots), spins + 2, spins + 2))
+    whitening[:, [0, 1], [0, 1]] = sky_scales[:, :2]
+    whitening[:, 2:, 2:] = spin_root[:, ::-1, ::-1]
+    whitening *= np.sign(np.diagonal(whitening, axis1=1, axis2=2))[:, :, None]
+    return tuple(map(SuperskyMetric, whitening, axes, offsets))
