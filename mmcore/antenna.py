@@ -20,18 +20,21 @@ def response_components(tensor: Array, sidereal_angle: Array) -> Array:
     return np.stack([plane.real, plane.imag, tilt.real, tilt.imag, axis], axis=-1)
 
 
-def pattern_coefficients(sky: Array) -> tuple[Array, Array]:
-    """Return a_j and b_j, each (5, ...) in float32, for unit vectors `sky` (3, ...)."""
+def pattern_coefficients(sky: Array) -> Array:
+    """Return a_j and b_j, (2, 5, ...) in float32, for unit vectors `sky` (3, ...)."""
     x, y, sin_delta = sky.astype(np.float32)
     x += np.float32(1e-18)  # gives an exact pole a right ascension
-    cos_delta = np.sqrt(x * x + y * y)
-    cos_alpha, sin_alpha = x / cos_delta, y / cos_delta
-    cos_2alpha = cos_alpha * cos_alpha - sin_alpha * sin_alpha
-    sin_2alpha = 2 * sin_alpha * cos_alpha
-    even, odd = -1 - sin_delta * sin_delta, 2 * sin_delta
-    a = [even * cos_2alpha, even * sin_2alpha, odd * x, odd * y, -1.5 * cos_delta * cos_delta]
-    b = [-odd * sin_2alpha, odd * cos_2alpha, 2 * y, -2 * x, np.zeros_like(x)]
-    return np.array(a), np.array(b)
+    x_squared, y_squared, two_x = x * x, y * y, 2 * x
+    cos_delta_squared = x_squared + y_squared
+    cos_2alpha = (x_squared - y_squared) / cos_delta_squared
+    sin_2alpha = two_x * y / cos_delta_squared
+    even, odd = cos_delta_squared - 2, 2 * sin_delta
+    a = [(even, cos_2alpha), (even, sin_2alpha), (odd, x), (odd, y), (-1.5, cos_delta_squared)]
+    b = [(-odd, sin_2alpha), (odd, cos_2alpha), (2, y), (-2, x), (0, x)]
+    coefficients = np.empty((10, *x.shape), np.float32)
+    for row, factors in zip(coefficients, a + b, strict=True):
+        np.multiply(*factors, out=row)
+    return coefficients.reshape(2, 5, *x.shape)
 
 
 def signal_coefficients(sky: Array, cos_iota: Array, psi: Array) -> Array:

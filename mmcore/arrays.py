@@ -14,10 +14,10 @@ Array = NDArray[Any]
 
 
 def transform(matrices: Array, vectors: Array) -> Array:
-    """Apply each segment's matrix to its vectors: (B, i, j), (j, B or 1, M) -> (i, B, M)."""
+    """Apply each segment's matrix: (B, i, j), (..., j, B|1, M) -> (..., i, B, M)."""
     segments, rows, _ = matrices.shape
-    result = np.empty((rows, segments, vectors.shape[-1]), matrices.dtype)
-    np.matmul(matrices, vectors.swapaxes(0, 1), out=result.swapaxes(0, 1))
+    result = np.empty((*vectors.shape[:-3], rows, segments, vectors.shape[-1]), matrices.dtype)
+    np.matmul(matrices, vectors.swapaxes(-3, -2), out=result.swapaxes(-3, -2))
     return result
 
 
@@ -29,6 +29,11 @@ def transform_all(matrix: Array, vectors: Array) -> Array:
 def dot(first: Array, second: Array) -> Array:
     """Sum the products of components: (j, ...), (j, ...) -> (...)."""
     return np.einsum("j...,j...->...", first, second)
+
+
+def triangular_root(rows: Array) -> Array:
+    """Return the upper triangular R with R.T @ R = rows.T @ rows, without forming that product."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def slices(length: int, step: int) -> list[slice]:

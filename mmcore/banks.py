@@ -7,7 +7,7 @@ import numpy as np
 
 from mmcore.arrays import Array, dot, transform, transform_all
 from mmcore.lattices import Lattice, rounds_up
-from mmcore.supersky import SuperskyMetric, alignment, place_on_sky
+from mmcore.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
 
 
 class Match(NamedTuple):
@@ -21,7 +21,12 @@ class Match(NamedTuple):
 class Banks:
     """One bank for each of a sequence of metrics. Methods take a slice of that sequence."""
 
-    def __init__(self, metrics: Sequence[SuperskyMetric], lattice: Lattice) -> None:
+    def __init__(
+        self, metrics: Sequence[SuperskyMetric], lattice: Lattice, frequency_hz: float
+    ) -> None:
+        # Counting cells from near the signals, and not from 0 Hz, keeps rounding errors in the
+        # metric from moving the templates.
+        self._origin_hz = frequency_hz
         self._lattice = lattice
         self._generator = lattice.generator.astype(np.float32)
         self._to_aligned, self._from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
@@ -42,20 +47,24 @@ class Banks:
         """
         radius = np.sqrt(max_mismatch)
         aligned = transform(self._to_aligned[banks], points)
-        side = np.copysign(1.0, aligned[0])
+        side = hemisphere_of(aligned[0])
         n_a = aligned[1].copy()
         aligned[1] = side * (n_a + 1)  # the two discs lie side by side
+        aligned[-1] -= self._origin_hz
         cells = transform(self._to_cells[banks] / radius, aligned[1:])
         cells += shift
         cells -= np.floor(cells)
         fractions = cells.astype(np.float32)
 
-        steps = transform_all(self._generator, rounds_up(self._lattice, fractions) - fractions)
+        steps = rounds_up(self._lattice, fractions).astype(np.float32)
+        steps -= fractions
+        steps = transform_all(self._generator, steps)
         offsets = transform(self._from_whitened[banks] * radius, steps.astype(float))
         offsets[0] *= side
         aligned[1] = n_a
         aligned[1:] += offsets
-        place_on_sky(aligned)
+        aligned[-1] += self._origin_hz
+        place_on_sky(aligned, side)
         templates = transform(self._from_aligned[banks], aligned)
         return Match(templates, offsets, max_mismatch * dot(steps, steps))
 

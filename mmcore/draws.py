@@ -28,7 +28,7 @@ def stream_key(seed: int, setup: Setup, lattice: str, values: tuple[float, ...])
 
 
 def draw_block(key: int, block: int, frequency_hz: float, spindown_limits: Array) -> Draws:
-    """Draw isotropic signals at one frequency, with spindowns uniform within +-`spindown_limits`."""
+    """Draw isotropic signals at one frequency, with spindowns uniform within the limits."""
     random = np.random.Generator(np.random.PCG64(np.random.SeedSequence(key, spawn_key=[block])))
     alpha, sin_delta, cos_iota, psi, *spindowns = (
         2 * random.random((4 + len(spindown_limits), BLOCK_TRIALS)) - 1

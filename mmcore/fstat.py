@@ -9,6 +9,7 @@ Phase differences are formed in float64. Written in an orthonormal basis they ar
 so everything after that runs in float32.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,17 @@ from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, transform
 from mmcore.checks import check_finite
 from mmcore.geometry import Geometry
+from mmcore.overlaps import Overlaps
 from mmcore.points import check_points, to_vectors
-from mmcore.quadrature import Rule, band_limited_rule
+from mmcore.quadrature import band_limited_rule
 from mmcore.segments import Setup
 
 BLOCK_TRIALS = 256
-BATCH_SEGMENTS = 32
+BATCH_SEGMENTS = 48
 MAX_BANDWIDTH_RAD = 1e6
-SKY_SLOPE_SHARE = 0.6  # the sky terms are never all steepest at once
-SIDEBAND_TAIL = 3.3
-NODE_BUFFER_SIZE = 32_768  # float32 values; the buffers together stay in a 1 MB L2 cache
-MAX_TABLE_BYTES = 64 * 2**20
+SKY_SLOPE_SHARE = 0.5  # the sky terms are never all steepest at once
+SIDEBAND_TAIL = 3.0
+MARGIN_RAD = 1.5
 
 
 class Signals(NamedTuple):
@@ -36,15 +37,8 @@ class Signals(NamedTuple):
 
     segments: slice
     amplitudes: Array  # (terms, B, M) of the phase
-    envelope: Array  # (2, 5, B, M), Re h and Im h in the response basis, with <|h|^2> = 1
-
-
-class _Table(NamedTuple):
-    """The bases at one panel's nodes. K counts the nodes of all detectors."""
-
-    phase: Array  # (B, K, terms)
-    response: Array  # (B, K, 5)
-    average: Array  # (B, 5, K), the response basis times the weights
+    envelope: Array  # (2, 5, B, M), Re h and Im h in the response basis
+    power: Array  # (B, M), <|h|^2>
 
 
 class Kernel:
@@ -52,17 +46,21 @@ class Kernel:
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
-        self.batches = slices(len(geometry.setup.segments), BATCH_SEGMENTS)
-        self._tables: dict[tuple[int, Rule, int], _Table] = {}
-        self._table_bytes = 0
-        self._buffer = np.empty(0, np.float32)
+        count = len(geometry.setup.segments)
+        self.batches = slices(count, math.ceil(count / math.ceil(count / BATCH_SEGMENTS)))
+        self._overlaps = Overlaps(geometry)
+        # (N, 2, terms). From the sizes of the phase's coefficients to its slope and daily depth.
+        sky = np.arange(geometry.steepness.shape[1]) > geometry.setup.spindowns
+        slopes = geometry.steepness * np.where(sky, SKY_SLOPE_SHARE, 1)
+        self._gauges = np.stack(np.broadcast_arrays(slopes, sky), axis=1).astype(np.float32)
 
     def observe(self, segments: slice, points: Array, envelope: Array) -> Signals:
-        """Prepare signals (4 + spindowns, 1, M) with envelopes (2, 5, 1, M) for one of `batches`."""
+        """Prepare signals (4 + spindowns, 1, M), with envelopes (2, 5, 1, M), for one batch."""
         factor = self.geometry.response_factor[segments]
-        envelope = np.array([transform(factor, part) for part in envelope])
-        envelope /= np.sqrt(dot(envelope[0], envelope[0]) + dot(envelope[1], envelope[1]))
-        return Signals(segments, self.geometry.phase_amplitudes(segments, points), envelope)
+        envelope = transform(factor, envelope)
+        parts = envelope.reshape(-1, *envelope.shape[2:])
+        amplitudes = self.geometry.phase_amplitudes(segments, points)
+        return Signals(segments, amplitudes, envelope, dot(parts, parts))
 
     def mismatch(self, signals: Signals, templates: Array) -> Array:
         """Return the mismatch, (B, M), of templates (4 + spindowns, B or 1, M): Eq. (1)."""
@@ -72,13 +70,10 @@ class Kernel:
         phase = transform(geometry.phase_factor[segments], difference).astype(np.float32)
 
         rule = band_limited_rule(self._bandwidth(segments, phase))
-        overlap = self._integrate(self._table(segments, rule, 0), phase, signals.envelope)
-        for panel in range(1, rule.panels):
-            overlap += self._integrate(self._table(segments, rule, panel), phase, signals.envelope)
+        overlap = self._overlaps(segments, rule, phase, signals.envelope)
 
-        factor = geometry.response_factor[segments]
-        a, b = (transform(factor, pattern) for pattern in pattern_coefficients(templates[:3]))
-        return np.clip(1 - _power_in_plane(overlap, a, b), 0, 1)
+        a, b = transform(geometry.response_factor[segments], pattern_coefficients(templates[:3]))
+        return np.clip(1 - _power_in_plane(overlap, a, b) / signals.power, 0, 1)
 
     def _bandwidth(self, segments: slice, phase: Array) -> float:
         """Estimate the fastest oscillation of the integrand, in radians per half segment.
@@ -87,63 +82,15 @@ class Kernel:
         adds to that, and so do the sidebands of its daily term, whose Bessel tail widens as the
         cube root of its depth. The tests hold the result against a converged evaluation.
         """
-        spins = self.geometry.setup.spindowns + 1
-        steepness = self.geometry.steepness[segments, None].copy()
-        steepness[..., spins:] *= SKY_SLOPE_SHARE
-        slope = transform(steepness, np.abs(phase))[0].max(axis=1)
-        depth = np.sqrt(2 * dot(phase[spins:], phase[spins:]).max(axis=1))
+        slope, depth = transform(self._gauges[segments], np.abs(phase)).max(axis=2)
         harmonics = 4 + SIDEBAND_TAIL * np.cbrt(depth)
-        bandwidth = float((harmonics * self.geometry.turn_rad[segments] + slope).max())
+        bandwidth = float((harmonics * self.geometry.turn_rad[segments] + slope).max()) + MARGIN_RAD
         if not bandwidth <= MAX_BANDWIDTH_RAD:
             raise ValueError(
                 f"a template is too far from its signal: their phases part by about "
                 f"{bandwidth:.2g} rad in half a segment, and the limit is {MAX_BANDWIDTH_RAD:g}"
             )
         return bandwidth
-
-    def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
-        key = segments.start, rule, panel
-        if key not in self._tables:
-            x, weights = rule.panel(panel)
-            phase = self.geometry.phase_basis(segments, x)
-            response = self.geometry.response_basis(segments, x)
-            average = response * weights[:, None] / response.shape[1]
-            phase, response, average = (
-                each.reshape(len(each), -1, each.shape[-1]).astype(np.float32)
-                for each in (phase, response, average)
-            )
-            if self._table_bytes > MAX_TABLE_BYTES:
-                self._tables.clear()
-                self._table_bytes = 0
-            self._tables[key] = _Table(phase, response, average.swapaxes(1, 2).copy())
-            self._table_bytes += phase.nbytes + 2 * response.nbytes
-        return self._tables[key]
-
-    def _integrate(self, table: _Table, phase: Array, envelope: Array) -> Array:
-        """Return <e_j h exp(i dphi)> over one panel, as (Re, Im): (2, 5, B, M)."""
-        count, nodes, _ = table.phase.shape
-        trials = phase.shape[-1]
-        overlap = np.empty_like(envelope)
-        step = max(1, NODE_BUFFER_SIZE // (nodes * trials))
-        if len(self._buffer) < 5 * step * nodes * trials:
-            self._buffer = np.empty(5 * step * nodes * trials, np.float32)
-        for part in slices(count, step):
-            shape = 5, part.stop - part.start, nodes, trials
-            scratch = self._buffer[: 5 * shape[1] * nodes * trials].reshape(shape)
-            real, imag, cos, sin, spare = scratch
-            np.matmul(table.phase[part], phase[:, part].swapaxes(0, 1), out=sin)
-            np.cos(sin, out=cos)
-            np.sin(sin, out=sin)
-            np.matmul(table.response[part], envelope[:, :, part].swapaxes(1, 2), out=scratch[:2])
-            # (real + i imag) *= (cos + i sin)
-            np.multiply(imag, sin, out=spare)
-            sin *= real
-            real *= cos
-            real -= spare
-            imag *= cos
-            imag += sin
-            np.matmul(table.average[part], scratch[:2], out=overlap[:, :, part].swapaxes(1, 2))
-        return overlap
 
 
 def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:

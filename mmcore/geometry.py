@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from mmcore.arrays import Array, slices, transform
+from mmcore.arrays import Array, slices, transform, triangular_root
 from mmcore.constants import SIDEREAL_RATE_RAD_S
 from mmcore.motion import Motion
 from mmcore.quadrature import gauss_rule
@@ -46,7 +46,7 @@ class Geometry:
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
         self.response_factor = np.concatenate(response).astype(np.float32)
-        self._to_response_basis = np.linalg.inv(self.response_factor.astype(float))
+        self._to_response_basis = np.linalg.inv(np.concatenate(response))
         self.steepness = np.concatenate([self._steepness(batch) for batch in batches])
 
     def phase_basis(self, segments: slice, x: Array) -> Array:
@@ -88,7 +88,7 @@ class Geometry:
 
         def factor(design: Array) -> Array:
             rows = (design * root_weights).reshape(len(design), -1, design.shape[-1])
-            return np.linalg.qr(rows, mode="r")
+            return triangular_root(rows)
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
 

@@ -33,6 +33,7 @@ class Lattice:
             raise ValueError(f"lattice must be one of {', '.join(LATTICES)}, not {name!r}")
         self.name = name
         self.dimensions = n = check_integer("dimensions", dimensions, 1, 8)
+        self.generator: Array
         if name == "Zn":
             self.generator = np.eye(n) / math.sqrt(n / 4)
         else:
@@ -74,15 +75,17 @@ def rounds_up(lattice: Lattice, fractions: Array) -> Array:
             ranked[i : i + 2] = np.maximum(first, second), np.minimum(first, second)
     falling = np.array([*ranked, np.ones_like(ranked[0])])
     added = transform_all(_added_distance(n).astype(fractions.dtype), falling)
-    beaten = added > np.minimum(added.min(axis=0), 0)
-    return fractions >= (falling[:n] + beaten + beaten).min(axis=0)
+    # The best candidate's least rounded-up fraction. The others are lifted out of the way.
+    beaten = (added > added.min(axis=0)).astype(fractions.dtype)
+    return fractions >= np.maximum(falling, beaten).min(axis=0)
 
 
 @functools.cache
 def _added_distance(n: int) -> Array:
-    """Return the matrix from (falling fractions, 1) to what candidates k = 1, ..., n add."""
+    """Return the matrix from (falling fractions, 1) to what candidates k = 1, ..., n and 0 add."""
     k = np.arange(1, n + 1)[:, None]
-    return np.hstack([2 * k / (n + 1) - 2 * np.tri(n), k - k * k / (n + 1)])
+    added = np.hstack([2 * k / (n + 1) - 2 * np.tri(n), k - k * k / (n + 1)])
+    return np.vstack([added, np.zeros(n + 1)])
 
 
 @functools.cache

@@ -35,7 +35,7 @@ class Motion:
         self._orbit[:, 0] = 0
 
     def displacement_s(self, segments: slice, x: Array) -> Array:
-        """Return each detector's position less `centre_s`, (B, detector, K, 3), in light-seconds."""
+        """Return the positions less `centre_s`, (B, detector, K, 3), in light-seconds."""
         orbit = chebyshev.chebvander(x, self._orbit.shape[1] - 1) @ self._orbit[segments]
         turn = np.exp(1j * self._angle(self._apparent_angle, segments, x))
         positions = []
@@ -59,7 +59,7 @@ class Motion:
 
 
 def _fit_orbit(middle: float, half_length_s: float) -> Array:
-    """Return Chebyshev coefficients (terms, 3) of the geocentre's path, the Moon's pull included."""
+    """Return Chebyshev coefficients (terms, 3) of the geocentre's path."""
     x = chebyshev.chebpts1(6 + math.ceil(half_length_s / DAY_S))
     positions = earth.barycentric_position_s(middle + half_length_s * x)
     return np.linalg.solve(chebyshev.chebvander(x, len(x) - 1), positions)

@@ -16,6 +16,7 @@ PAPER_REF_TIME = 1104105616.0  # UTC 2015-01-01
 MAX_GPS_TIME = 3.7e9  # ERFA's ephemeris ends in 2100
 MAX_SEGMENTS = 20_000
 MIN_SEGMENT_S = 60.0
+MIN_EVEN_SEGMENT_DAYS = 0.001
 MAX_SEGMENT_DAYS = 400.0
 MAX_SPAN_DAYS = 7305.0
 MAX_SPINDOWNS = 2
@@ -75,8 +76,8 @@ def paper_setup(t_coh_days: float, t_semi_days: float, duty_cycle: float = 1.0) 
 
 def even_segment_count(t_coh_days: float, t_semi_days: float, duty_cycle: float) -> int:
     """Return N = floor(duty_cycle * T_semi / T_coh), if that makes a valid setup."""
-    check_number("t_coh_days", t_coh_days, 0.001, MAX_SEGMENT_DAYS)
-    check_number("t_semi_days", t_semi_days, 0.001, MAX_SPAN_DAYS)
+    check_number("t_coh_days", t_coh_days, MIN_EVEN_SEGMENT_DAYS, MAX_SEGMENT_DAYS)
+    check_number("t_semi_days", t_semi_days, MIN_EVEN_SEGMENT_DAYS, MAX_SPAN_DAYS)
     check_number("duty_cycle", duty_cycle, 0, 1)
     if t_coh_days > t_semi_days:
         raise ValueError(f"t_coh_days = {t_coh_days:g} exceeds t_semi_days = {t_semi_days:g}")

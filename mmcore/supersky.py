@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcore.arrays import Array, transform_all
+from mmcore.arrays import Array, transform_all, triangular_root
 from mmcore.checks import check_finite, check_number, check_rows
 from mmcore.geometry import Geometry
 from mmcore.points import check_points, spin_propagator, to_points, to_vectors
@@ -48,7 +48,7 @@ class SuperskyMetric:
         """
         vectors = to_vectors(check_points("points", points, len(self.sky_offsets) - 1))
         aligned = transform_all(alignment(self)[0], vectors)[:, 0]
-        aligned[1] = np.copysign(aligned[1] + 1, aligned[0])
+        aligned[1] = hemisphere_of(aligned[0]) * (aligned[1] + 1)
         return aligned[1:].T
 
     def to_physical(self, coordinates: ArrayLike, *, hemisphere: ArrayLike | None = None) -> Array:
@@ -58,9 +58,9 @@ class SuperskyMetric:
         """
         reduced = check_rows("coordinates", coordinates, len(self._whitening)).T
         side = reduced[0] if hemisphere is None else check_finite("hemisphere", hemisphere)
-        side = np.copysign(np.ones(reduced.shape[1]), side)
+        side = np.broadcast_to(hemisphere_of(side), reduced.shape[1])
         aligned = np.array([side, side * reduced[0] - 1, *reduced[1:]])
-        place_on_sky(aligned)
+        place_on_sky(aligned, side)
         return to_points(transform_all(alignment(self)[1], aligned[:, None]))
 
 
@@ -98,7 +98,7 @@ def metrics_of(geometry: Geometry, frequency_hz: float) -> SuperskyMetrics:
     # Stacking the roots adds the metrics. The centre of the span keeps the sum well conditioned.
     centre = middles.mean(keepdims=True)
     roots[:, :, :spins] = roots[:, :, :spins] @ spin_propagator(middles - centre, setup.spindowns)
-    mean_root = np.linalg.qr(np.concatenate(roots) / np.sqrt(len(roots)), mode="r")
+    mean_root = triangular_root(np.concatenate(roots) / np.sqrt(len(roots)))
     (semi,) = _reduce(mean_root[None], setup.ref_time - centre)
     return SuperskyMetrics(semi, coherent)
 
@@ -114,16 +114,18 @@ def alignment(metric: SuperskyMetric) -> tuple[Array, Array]:
     return forward[order], back[:, order]
 
 
-def place_on_sky(aligned: Array) -> None:
-    """Make aligned vectors physical, in place: pull (n_a, n_b) into the disc, and complete n_c.
+def hemisphere_of(n_c: Array) -> Array:
+    """Return +1 or -1. Unlike np.sign it is never zero, and it is quicker than np.copysign."""
+    return 1 - 2 * (n_c < 0).astype(float)
 
-    n_c keeps its sign, and so the point keeps its hemisphere.
-    """
+
+def place_on_sky(aligned: Array, side: Array) -> None:
+    """Make aligned vectors physical, in place: pull (n_a, n_b) into the disc, and complete n_c."""
     n_c, n_a, n_b = aligned[:3]
     radius_squared = n_a * n_a + n_b * n_b
-    outside = np.maximum(radius_squared, 1.0)
-    np.copysign(np.sqrt(outside - radius_squared), n_c, out=n_c)
-    aligned[1:3] /= np.sqrt(outside)
+    outside = radius_squared.clip(1.0, np.inf)
+    np.multiply(np.sqrt(outside - radius_squared), side, out=n_c)
+    aligned[1:3] *= 1 / np.sqrt(outside)
 
 
 def _reduce(roots: Array, to_ref_time_s: Array) -> tuple[SuperskyMetric, ...]:
@@ -138,7 +140,7 @@ def _reduce(roots: Array, to_ref_time_s: Array) -> tuple[SuperskyMetric, ...]:
 
     # The upper triangular root in (nu, ..., nu_ddot, nu_dot) is, reversed, the lower one we want.
     spin_root = spin_root @ spin_propagator(-to_ref_time_s, spins - 1)
-    spin_root = np.linalg.qr(spin_root[:, :, [0, *range(spins - 1, 0, -1)]], mode="r")
+    spin_root = triangular_root(spin_root[:, :, [0, *range(spins - 1, 0, -1)]])
     whitening = np.zeros((len(roots), spins + 2, spins + 2))
     whitening[:, [0, 1], [0, 1]] = sky_scales[:, :2]
     whitening[:, 2:, 2:] = spin_root[:, ::-1, ::-1]

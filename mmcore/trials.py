@@ -16,7 +16,7 @@ from mmcore.points import to_points, to_vectors
 from mmcore.segments import Setup
 from mmcore.supersky import FREQUENCY_RANGE_HZ, metrics_of
 
-MAX_MISMATCH_RANGE = (1e-6, 1000.0)
+MAX_MISMATCH_RANGE = (1e-4, 1000.0)
 MAX_SEED = 2**63 - 1
 MAX_TRIALS = 10**9
 _ONLY = slice(0, 1)
@@ -35,7 +35,7 @@ class Trials:
     cos_iota, psi
         (n,) the signal's amplitude parameters.
     signal, template
-        (n, 3 + spindowns) points (alpha, delta, f, fdot, ...). The template is the semicoherent one.
+        (n, 3 + spindowns) points (alpha, delta, f, fdot, ...). The template is semicoherent.
     offset
         (n, 3 + spindowns) from the signal to its semicoherent lattice point, in
         (n_a, n_b, nu_dot, ..., nu), before any move to the rim.
@@ -61,8 +61,8 @@ class Search:
         self.frequency_hz = frequency_hz
         self.lattice = Lattice(lattice, 3 + geometry.setup.spindowns)
         metrics = metrics_of(geometry, frequency_hz)
-        self.semi = Banks([metrics.semi], self.lattice)
-        self.coherent = Banks(metrics.coherent, self.lattice)
+        self.semi = Banks([metrics.semi], self.lattice, frequency_hz)
+        self.coherent = Banks(metrics.coherent, self.lattice, frequency_hz)
         lengths = geometry.motion.half_length_s
         self.weights = lengths / lengths.sum()
 
@@ -138,7 +138,7 @@ def _run_block(
     envelope = signal_coefficients(signal[:3], draws.cos_iota, draws.psi)
     semi = search.semi.nearest(_ONLY, signal, semi_max, draws.semi_shift)
 
-    fstat, fstat_ni, total, coh = sums = np.zeros((4, BLOCK_TRIALS))
+    fstat, fstat_ni, total, coh = np.zeros((4, BLOCK_TRIALS))
     for batch in kernel.batches:
         weights = search.weights[batch]
         seen = kernel.observe(batch, signal, envelope)
@@ -153,13 +153,12 @@ def _run_block(
         fstat += mismatch
         total += weights @ search.coherent.mismatch(batch, signal, templates)
 
-    fstat, fstat_ni, total, coh = sums.astype(np.float32)
     return Trials(
-        mu_fstat=fstat,
-        mu_fstat_ni=fstat_ni,
-        mu_total=total,
+        mu_fstat=fstat.astype(np.float32),
+        mu_fstat_ni=fstat_ni.astype(np.float32),
+        mu_total=total.astype(np.float32),
         mu_semi=semi.mismatches[0],
-        mu_coh=coh,
+        mu_coh=coh.astype(np.float32),
         cos_iota=draws.cos_iota,
         psi=draws.psi,
         signal=draws.signal,

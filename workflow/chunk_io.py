@@ -1,0 +1,62 @@
+"""Reading and writing one chunk of a store. This is all that workers do to a store's trials."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from mmcore.arrays import Array
+from workflow.chunks import Chunk, Done
+from workflow.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
+from workflow.zarr_arrays import chunk_file
+
+RECORDS_PATH = "tallies/record"
+
+
+class ChunkIO:
+    """Access to the chunked arrays of a store."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    @functools.cached_property
+    def _records(self) -> zarr.Array:
+        return zarr.open_array(self.root / RECORDS_PATH, mode="r+")
+
+    def record_file(self, chunk: Chunk) -> Path:
+        return chunk_file(self.root / RECORDS_PATH, 3, chunk.row, chunk.column)
+
+    def trial_files(self, chunk: Chunk) -> list[Path]:
+        return [
+            chunk_file(self.root / "trials" / name, len(each.dimensions), chunk.row, chunk.column)
+            for name, each in TRIAL_VARIABLES.items()
+        ]
+
+    def read_records(self, chunk: Chunk) -> Array:
+        """Return a chunk's records (cases, field), which are zero before any trial is done."""
+        if not self.record_file(chunk).exists():
+            return np.zeros((chunk.n_cases, len(RECORD_FIELDS)))
+        return np.asarray(self._records[chunk.cases, chunk.column])
+
+    def discard(self, chunk: Chunk) -> None:
+        """Delete a chunk's files, starting with the one that vouches for the others."""
+        for file in self.record_file(chunk), *self.trial_files(chunk):
+            file.unlink(missing_ok=True)
+
+    def write(self, chunk: Chunk, trials: dict[str, Array], records: Array) -> None:
+        """Write the last of a chunk's kept trials, (cases, n, ...), and then its records.
+
+        Each file is replaced atomically. The records come last and in one file, so they never
+        count a trial that is not there, and a write that was cut short can simply be repeated.
+        """
+        stop = chunk.first_trial + chunk.goal.kept
+        for name, values in trials.items():
+            array = zarr.open_array(self.root / "trials" / name, mode="r+")
+            array[chunk.cases, stop - values.shape[1] : stop] = values
+        self._records[chunk.cases, chunk.column : chunk.column + 1] = records[:, None]
+
+
+def done_in(records: Array) -> Done:
+    """Return how far a chunk has got. Its cases advance together."""
+    return Done(int(records[0, COUNTED]), int(records[0, KEPT]))

@@ -1,0 +1,106 @@
+"""From the tallies of blocks to per-case summaries, pooled points and fits."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mmcore.arrays import Array
+from mmcore.fitting import FORMULAS, Formula, refit
+from mmcore.lattices import Lattice
+from mmcore.tally import COUNT, pool
+from workflow.campaign import Case
+from workflow.chunk_io import ChunkIO
+from workflow.chunks import Chunk
+from workflow.schema import TALLY
+from workflow.store import Store
+
+POINT_LABELS = ("t_coh_days", "t_semi_days", "semi_max", "coh_max")
+MIN_SIGMA = 1e-9  # keeps a weight finite if every trial has the same mismatch
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One formula against the pooled points. Without a refit, what depends on one is NaN."""
+
+    formula: Formula
+    measured: Array  # (points,)
+    sigmas: Array  # (points,)
+    published: Array  # (points,)
+    refitted: Array  # (points,)
+    coefficients: Array
+    note: str | None  # why there is no refit
+
+    def residuals(self, *, published: bool = False) -> Array:
+        """Return each point's relative error."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (self.published if published else self.refitted) / self.measured - 1
+
+    def errors(self) -> dict[str, float | None]:
+        """Return the RMS and the worst relative error, of the refit and of the published fit."""
+        errors: dict[str, float | None] = {}
+        for prefix in "", "published_":
+            sizes = np.abs(self.residuals(published=bool(prefix)))
+            known = len(sizes) and np.isfinite(sizes).all()
+            errors[f"{prefix}rms_relative_error"] = (
+                np.mean(sizes**2).item() ** 0.5 if known else None
+            )
+            errors[f"{prefix}worst_relative_error"] = sizes.max().item() if known else None
+        return errors
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """All that follows from a campaign's tallies."""
+
+    cases: list[Case]
+    tallies: Array  # (cases, TALLY_SIZE)
+    points: Array  # (points, POINT_LABELS)
+    fits: dict[str, Fit]
+
+
+def merge_row(root: Path, chunks: list[Chunk]) -> Array:
+    """Add up one row's tallies, (cases, TALLY_SIZE), always in the order of their trials."""
+    io = ChunkIO(root)
+    total = io.read_records(chunks[0])[:, TALLY]
+    for chunk in chunks[1:]:
+        total += io.read_records(chunk)[:, TALLY]
+    return total
+
+
+def reduce_cases(cases: list[Case], rows: list[Array]) -> Reduction:
+    """Pool the cases over duty cycle and frequency, and fit both formulas."""
+    tallies = np.concatenate(rows)
+    members = defaultdict(list)
+    for index in np.flatnonzero(tallies[:, COUNT] > 1):
+        members[tuple(getattr(cases[index], name) for name in POINT_LABELS)].append(index)
+    points = np.reshape(list(members), (-1, len(POINT_LABELS)))
+    pooled = [pool(tallies[indices]) for indices in members.values()]
+
+    # The formulas take a bank's own mean or width, in place of its maximum mismatch.
+    lattice = Lattice("Ans", 4)
+    fits = {}
+    for name, ratio in {"mean": lattice.mean, "std": lattice.std}.items():
+        measured, sigmas = np.reshape([point[name] for point in pooled], (-1, 2)).T
+        variables = (points * [1, 1, ratio, ratio]).T
+        fits[name] = _fit(FORMULAS[name], variables, measured, np.maximum(sigmas, MIN_SIGMA))
+    return Reduction(cases, tallies, points, fits)
+
+
+def reduce_store(store: Store) -> Reduction:
+    """Reduce whatever a store holds, in this process."""
+    rows = [merge_row(store.path, chunks) for chunks in store.rows()]
+    return reduce_cases(store.campaign.grid.cases(), rows)
+
+
+def _fit(formula: Formula, variables: Array, measured: Array, sigmas: Array) -> Fit:
+    coefficients, note = np.full_like(formula.published, np.nan), None
+    if len(measured) >= formula.min_points:
+        coefficients = refit(formula, variables, measured, sigmas)
+    else:
+        note = f"too few points for a fit: {len(measured)}, where it needs {formula.min_points}"
+    published, refitted = (
+        formula.evaluate(c, variables) for c in (formula.published, coefficients)
+    )
+    return Fit(formula, measured, sigmas, published, refitted, coefficients, note)

@@ -1,0 +1,68 @@
+"""Finding out what a store holds, and whether it is intact. Nothing here writes."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from workflow import schema
+from workflow.chunk_io import RECORDS_PATH, ChunkIO, done_in
+from workflow.chunks import Chunk, Done
+from workflow.store import Store, read_metadata
+from workflow.zarr_arrays import chunk_file, file_fault
+
+
+@dataclass
+class Survey:
+    """The state of a store. Damaged chunks count as not done."""
+
+    store: Store
+    done: dict[tuple[int, int], Done] = field(default_factory=dict)  # by row and column
+    damage: dict[str, str] = field(default_factory=dict)  # the fault of each damaged file
+    cpu_seconds: float = 0.0
+
+    def done_of(self, chunk: Chunk) -> Done:
+        return self.done.get((chunk.row, chunk.column), Done())
+
+    def pending(self) -> list[tuple[Chunk, range]]:
+        """List the unfinished chunks, each with the trials that it has yet to compute."""
+        wanted = ((chunk, chunk.to_run(self.done_of(chunk))) for chunk in self.store.chunks())
+        return [(chunk, trials) for chunk, trials in wanted if trials]
+
+    @property
+    def complete(self) -> bool:
+        return self.store.summarised and not self.damage and not self.pending()
+
+
+def survey(store: Store, *, verify: bool) -> Survey:
+    """Read the completion records. With `verify`, check all other files too."""
+    result = Survey(store)
+    io = ChunkIO(store.path)
+
+    def intact(files: list[Path]) -> bool:
+        faults = {str(file.relative_to(store.path)): file_fault(file) for file in files}
+        result.damage.update({name: fault for name, fault in faults.items() if fault})
+        return not any(faults.values())
+
+    if verify and store.summarised:  # before that, a run rewrites all of these anyway
+        for name, metadata in _listed_nodes(store.path).items():
+            if read_metadata(store.path / name) is None:
+                result.damage[f"{name}/zarr.json"] = "missing or unreadable"
+            shape = metadata.get("shape", [0])
+            if all(shape) and not _is_chunked(name):
+                intact([chunk_file(store.path / name, len(shape))])
+
+    for chunk in store.chunks():
+        if (store.summarised or io.record_file(chunk).exists()) and intact([io.record_file(chunk)]):
+            records = io.read_records(chunk)
+            done = done_in(records)
+            result.cpu_seconds += float(records[:, schema.CPU_SECONDS].sum())
+            if not (verify and done.kept) or intact(io.trial_files(chunk)):
+                result.done[chunk.row, chunk.column] = done
+    return result
+
+
+def _listed_nodes(root: Path) -> dict[str, dict]:
+    return ((read_metadata(root) or {}).get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def _is_chunked(name: str) -> bool:
+    return name == RECORDS_PATH or name.removeprefix("trials/") in schema.TRIAL_VARIABLES

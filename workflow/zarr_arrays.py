@@ -1,0 +1,73 @@
+"""The Zarr settings that every array of a store shares, and checks of its files."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from workflow.schema import Table, Variable
+
+
+def create_array(
+    path: Path,
+    variable: Variable,
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    dtype: np.dtype,
+    **attributes: str,
+) -> zarr.Array:
+    """Create an array in which missing data cannot pass for numbers, and damage is noticed."""
+    return zarr.create_array(
+        path,
+        shape=shape,
+        chunks=chunks,
+        dtype=dtype,
+        fill_value={"f": np.nan, "i": -1, "T": ""}[dtype.kind],
+        compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},  # a third of the inodes of "/"
+        dimension_names=variable.dimensions,
+        attributes={"long_name": variable.long_name, "units": variable.units, **attributes},
+        config={"write_empty_chunks": True},
+    )
+
+
+def write_table(group: Path, table: Table) -> None:
+    """Write small arrays as one chunk each, in place of any that are there."""
+    for name, (variable, values) in table.items():
+        (group / name / "zarr.json").unlink(missing_ok=True)
+        chunks = tuple(max(1, size) for size in values.shape)
+        create_array(group / name, variable, values.shape, chunks, values.dtype)[...] = values
+
+
+def write_attributes(group: Path, attributes: dict[str, Any]) -> None:
+    """Create a group, or update its attributes."""
+    zarr.open_group(group, mode="a", use_consolidated=False, attributes=attributes).attrs.update(
+        attributes
+    )
+
+
+def consolidate(root: Path) -> None:
+    """List all arrays in the root's metadata, which is where xarray looks first."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        zarr.consolidate_metadata(root)
+
+
+def chunk_file(array: Path, dimensions: int, *index: int) -> Path:
+    """Return the file of a chunk. Indices that are not given are zero."""
+    return array / ".".join(map(str, ["c", *index, *[0] * (dimensions - len(index))]))
+
+
+def file_fault(path: Path) -> str | None:
+    """Say what is wrong with a chunk's file, which ends in the CRC-32C of the rest."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        return "missing"
+    intact = len(data) > 4 and google_crc32c.value(data[:-4]).to_bytes(4, "little") == data[-4:]
+    return None if intact else "checksum does not match"
