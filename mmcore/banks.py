@@ -1,25 +1,31 @@
 """Unbounded lattice banks of templates in reduced supersky coordinates."""
 
+import copy
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mmcore.arrays import Array, dot, transform, transform_all
-from mmcore.lattices import Lattice, rounds_up
+from mmcore.lattices import Lattice, rounds_up, shortest_vectors
 from mmcore.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
 
 
 class Match(NamedTuple):
-    """The templates that are nearest to some points."""
+    """The templates that were found for some points."""
 
     templates: Array  # (4 + spindowns, B, M) vectors, moved to the rim where need be
     offsets: Array  # (3 + spindowns, B, M) from point to lattice point, in (n_a, n_b, ...)
-    mismatches: Array  # (B, M), by the metric, from point to lattice point
+    mismatches: Array  # (B, M), by the metric, over those offsets
 
 
 class Banks:
-    """One bank for each of a sequence of metrics. Methods take a slice of that sequence."""
+    """One bank for each of a sequence of metrics. Methods take a slice of that sequence.
+
+    The lattice fills the last of the supersky coordinates. So if it has two dimensions fewer than
+    the metrics, the search is directed: the sky stays fixed.
+    """
 
     def __init__(
         self, metrics: Sequence[SuperskyMetric], lattice: Lattice, frequency_hz: float
@@ -27,25 +33,52 @@ class Banks:
         # Counting cells from near the signals, and not from 0 Hz, keeps rounding errors in the
         # metric from moving the templates.
         self._origin_hz = frequency_hz
-        self._lattice = lattice
+        self.lattice = lattice
+        self._rescaled = False
         self._generator = lattice.generator.astype(np.float32)
         self._to_aligned, self._from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
-        whitening = np.array([metric._whitening for metric in metrics])
-        self._to_whitened = whitening @ self._to_aligned[:, 1:]
+        self._whitening = np.array([metric._whitening for metric in metrics])
+        self._to_whitened = self._whitening @ self._to_aligned[:, 1:]
         # These two are for a maximum mismatch of one.
-        self._to_cells = np.linalg.inv(lattice.generator) @ whitening
-        self._from_whitened = np.linalg.inv(whitening)
+        tiled = slice(-lattice.dimensions, None)
+        self._to_cells = np.linalg.inv(lattice.generator) @ self._whitening[:, tiled]
+        self._from_whitened = np.linalg.inv(self._whitening)[:, :, tiled]
 
     def half_widths(self, max_mismatch: float) -> Array:
         """Return half the bounding box of each metric ellipse, sqrt(mu_max g^-1_ii): (N, dim)."""
         return np.sqrt(max_mismatch) * np.linalg.norm(self._from_whitened, axis=2)
 
-    def nearest(self, banks: slice, points: Array, max_mismatch: float, shift: Array) -> Match:
+    def frequency_densities(self, max_mismatch: float) -> Array:
+        """Return sqrt(g_ff / mu_max), (N,), which is inverse to each bank's frequency spacing."""
+        return self._whitening[:, -1, -1] / np.sqrt(max_mismatch)
+
+    def with_frequency_density(self, density: float, max_mismatch: float) -> Self:
+        """Return banks whose metrics' frequency row and column are scaled to give `density`.
+
+        That moves the templates. Mismatches still use the true metrics.
+        """
+        scales = np.ones(self._whitening.shape[:2])
+        scales[:, -1] = density / self.frequency_densities(max_mismatch)
+        banks = copy.copy(self)
+        banks._rescaled = True
+        banks._to_cells = self._to_cells * scales[:, None]
+        banks._from_whitened = self._from_whitened / scales[:, :, None]
+        return banks
+
+    def nearest(
+        self,
+        banks: slice,
+        points: Array,
+        max_mismatch: float,
+        shift: Array,
+        beyond: Array | None = None,
+    ) -> Match:
         """Find the nearest template in each bank to points (4 + spindowns, 1, M).
 
-        `shift` (3 + spindowns, 1, M) moves each trial's lattice by a fraction of its cell.
+        `shift` (lattice dimensions, B or 1, M) moves each lattice by a fraction of its cell.
+        `beyond`, of the same shape, asks for the template that many basis vectors further on.
         """
-        radius = np.sqrt(max_mismatch)
+        radius = math.sqrt(max_mismatch)
         aligned = transform(self._to_aligned[banks], points)
         side = hemisphere_of(aligned[0])
         n_a = aligned[1].copy()
@@ -56,8 +89,10 @@ class Banks:
         cells -= np.floor(cells)
         fractions = cells.astype(np.float32)
 
-        steps = rounds_up(self._lattice, fractions).astype(np.float32)
+        steps = rounds_up(self.lattice, fractions).astype(np.float32)
         steps -= fractions
+        if beyond is not None:
+            steps += beyond
         steps = transform_all(self._generator, steps)
         offsets = transform(self._from_whitened[banks] * radius, steps.astype(float))
         offsets[0] *= side
@@ -65,8 +100,27 @@ class Banks:
         aligned[1:] += offsets
         aligned[-1] += self._origin_hz
         place_on_sky(aligned, side)
+        whitened = transform(self._whitening[banks], offsets) if self._rescaled else radius * steps
         templates = transform(self._from_aligned[banks], aligned)
-        return Match(templates, offsets, max_mismatch * dot(steps, steps))
+        return Match(templates, offsets, dot(whitened, whitened))
+
+    def neighbours(self, count: int) -> Array:
+        """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""
+        whitened = self._whitening[0] @ self._from_whitened[0] @ self.lattice.generator
+        return shortest_vectors(whitened[-self.lattice.dimensions :], count)
+
+    def near_the_sky(self, banks: slice, points: Array, match: Match, max_mismatch: float) -> Array:
+        """Say which lattice points a bounded bank holds: it pads the disc by half a bounding box."""
+        sky = transform(self._to_aligned[banks, 1:3], points) + match.offsets[:2]
+        padding = self.half_widths(max_mismatch)[banks, :2].T[..., None]
+        beyond_padding = (np.abs(sky) - padding).clip(0, np.inf)
+        return dot(beyond_padding, beyond_padding) <= 1 + 1e-9
+
+    def mirrored(self, banks: slice, points: Array) -> Array:
+        """Return the points of the other hemisphere that have the same supersky coordinates."""
+        aligned = transform(self._to_aligned[banks], points)
+        aligned[0] *= -1
+        return transform(self._from_aligned[banks], aligned)
 
     def mismatch(self, banks: slice, first: Array, second: Array) -> Array:
         """Return each metric's mismatch, (B, M), between points (4 + spindowns, B or 1, M)."""

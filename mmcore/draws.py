@@ -7,7 +7,7 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.fstat import BLOCK_TRIALS
-from mmcore.segments import Setup
+from mmcore.search import Search
 
 
 class Draws(NamedTuple):
@@ -16,32 +16,51 @@ class Draws(NamedTuple):
     signal: Array  # (M, 3 + spindowns)
     cos_iota: Array  # (M,) float32, so that the store holds the very values that were used
     psi: Array  # (M,) float32
-    semi_shift: Array  # (3 + spindowns, 1, M), of the semicoherent lattice, in cells
-    coh_shift: Array  # the same for the coherent lattices
+    semi_shift: Array  # (lattice dimensions, 1, M), of the semicoherent lattice, in cells
+    coh_shift: Array  # (lattice dimensions, 1 or N, M), the same for the coherent lattices
 
 
-def stream_key(seed: int, setup: Setup, lattice: str, values: tuple[float, ...]) -> int:
-    """Return the key of a case's random stream. Cases that differ in any value are independent."""
-    names = ",".join([str(seed), *sorted(setup.detectors), lattice, str(setup.spindowns)])
-    numbers = np.array([*values, setup.ref_time, *np.sort(setup.segments, axis=None)], "<f8")
-    return int.from_bytes(hashlib.sha256(names.encode() + numbers.tobytes()).digest(), "little")
+class Stream:
+    """A case's random stream. Cases that differ in any value are independent.
 
+    Stores are extended from this stream, so what it draws for a given case must never change.
+    """
 
-def draw_block(key: int, block: int, frequency_hz: float, spindown_limits: Array) -> Draws:
-    """Draw isotropic signals at one frequency, with spindowns uniform within the limits."""
-    random = np.random.Generator(np.random.PCG64(np.random.SeedSequence(key, spawn_key=[block])))
-    alpha, sin_delta, cos_iota, psi, *spindowns = (
-        2 * random.random((4 + len(spindown_limits), BLOCK_TRIALS)) - 1
-    )
-    signal = np.column_stack(
-        [
-            np.pi * (alpha + 1),
-            np.arcsin(sin_delta),
-            np.full(BLOCK_TRIALS, frequency_hz),
-            *(limit * each for limit, each in zip(spindown_limits, spindowns, strict=True)),
-        ]
-    )
-    # A random origin makes signals uniform within a cell, even if the cell is wider than the sky.
-    semi_shift, coh_shift = random.random((2, signal.shape[1], 1, BLOCK_TRIALS))
-    psi = np.pi / 4 * psi
-    return Draws(signal, cos_iota.astype(np.float32), psi.astype(np.float32), semi_shift, coh_shift)
+    def __init__(self, search: Search, semi_max: float, coh_max: float, seed: int) -> None:
+        setup = search.geometry.setup
+        names = [str(seed), *sorted(setup.detectors), search.lattice.name, str(setup.spindowns)]
+        numbers = [search.frequency_hz, semi_max, coh_max, setup.ref_time]
+        numbers += sorted(setup.segments.ravel())
+        if min(setup.sensitivities) < 1:
+            names.append("sensitivities")
+            numbers += [
+                each for _, each in sorted(zip(setup.detectors, setup.sensitivities, strict=True))
+            ]
+        if search.sky:
+            names.append("sky")
+            numbers += search.sky
+        if search.bank != "paper":
+            names.append(search.bank)
+        digest = hashlib.sha256(",".join(names).encode() + np.array(numbers, "<f8").tobytes())
+        self._key = int.from_bytes(digest.digest(), "little")
+        self._search = search
+        self._spindown_limits = search.semi.half_widths(semi_max)[0, 2:-1]
+
+    def block(self, index: int) -> Draws:
+        """Draw signals at one frequency, with spindowns uniform within the metric's bounding box."""
+        search, limits = self._search, self._spindown_limits
+        seeds = np.random.SeedSequence(self._key, spawn_key=[index])
+        random = np.random.Generator(np.random.PCG64(seeds)).random
+        uniform = 2 * random((4 + len(limits), BLOCK_TRIALS)) - 1
+        signal = np.empty((BLOCK_TRIALS, 3 + len(limits)))
+        signal[:, :2] = search.sky or np.c_[np.pi * (uniform[0] + 1), np.arcsin(uniform[1])]
+        signal[:, 2] = search.frequency_hz
+        signal[:, 3:] = uniform[4:].T * limits
+        cos_iota, psi = uniform[2].astype(np.float32), (np.pi / 4 * uniform[3]).astype(np.float32)
+
+        # A random origin makes signals uniform within a cell, even if the cell is wider than the sky.
+        dimensions = search.lattice.dimensions
+        semi_shift, coh_shift = random((2, dimensions, 1, BLOCK_TRIALS))
+        if search.bank == "weave":  # --lattice-rand-offset gives each segment its own origin
+            coh_shift = random((dimensions, len(search.weights), BLOCK_TRIALS), dtype=np.float32)
+        return Draws(signal, cos_iota, psi, semi_shift, coh_shift)

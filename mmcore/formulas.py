@@ -71,7 +71,7 @@ def published_mean(
         The banks' *mean* metric mismatches: `Lattice.mean` times their maxima.
         All four arguments broadcast together.
     """
-    variables = _variables(
+    variables = stack_variables(
         t_coh_days=t_coh_days, t_semi_days=t_semi_days, semi_mean=semi_mean, coh_mean=coh_mean
     )
     return mean_formula(PUBLISHED_MEAN, variables)
@@ -90,7 +90,7 @@ def published_std(
         `Lattice.std` times the banks' maximum mismatches. `coh_std` is that of one bank, not the
         much smaller spread of the average over segments. All four arguments broadcast together.
     """
-    variables = _variables(
+    variables = stack_variables(
         t_coh_days=t_coh_days, t_semi_days=t_semi_days, semi_std=semi_std, coh_std=coh_std
     )
     return std_formula(PUBLISHED_STD, variables)
@@ -120,7 +120,8 @@ def published_template_mismatch(
     return published_mean(t_coh_days, t_semi_days, np.sum(whitened**2, axis=1), mu_coh)
 
 
-def _variables(**arguments: ArrayLike) -> Array:
+def stack_variables(**arguments: ArrayLike) -> Array:
+    """Check a formula's four arguments, and broadcast them into one array."""
     arrays = [check_finite(name, values) for name, values in arguments.items()]
     for name, array in zip(arguments, arrays, strict=True):
         if (array < 0).any():

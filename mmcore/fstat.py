@@ -9,7 +9,6 @@ Phase differences are formed in float64. Written in an orthonormal basis they ar
 so everything after that runs in float32.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from mmcore.segments import Setup
 
 BLOCK_TRIALS = 256
 BATCH_SEGMENTS = 48
-MAX_BANDWIDTH_RAD = 1e6
+LOST_PHASE_RAD = 1e4  # past this RMS phase error a template recovers under 1e-3, and counts as 0
 SKY_SLOPE_SHARE = 0.5  # the sky terms are never all steepest at once
 SIDEBAND_TAIL = 3.0
 MARGIN_RAD = 1.5
@@ -46,8 +45,7 @@ class Kernel:
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
-        count = len(geometry.setup.segments)
-        self.batches = slices(count, math.ceil(count / math.ceil(count / BATCH_SEGMENTS)))
+        self.batches = geometry.batches(BATCH_SEGMENTS)
         self._overlaps = Overlaps(geometry)
         # (N, 2, terms). From the sizes of the phase's coefficients to its slope and daily depth.
         sky = np.arange(geometry.steepness.shape[1]) > geometry.setup.spindowns
@@ -62,15 +60,27 @@ class Kernel:
         amplitudes = self.geometry.phase_amplitudes(segments, points)
         return Signals(segments, amplitudes, envelope, dot(parts, parts))
 
+    def phase_difference(self, signals: Signals, templates: Array) -> Array:
+        """Return dphi in the phase basis, (terms, B, M). Its squared norm is the phase's variance."""
+        difference = self.geometry.phase_amplitudes(signals.segments, templates)
+        np.subtract(signals.amplitudes, difference, out=difference)
+        return transform(self.geometry.phase_factor[signals.segments], difference)
+
     def mismatch(self, signals: Signals, templates: Array) -> Array:
         """Return the mismatch, (B, M), of templates (4 + spindowns, B or 1, M): Eq. (1)."""
         geometry, segments = self.geometry, signals.segments
-        difference = geometry.phase_amplitudes(segments, templates)
-        np.subtract(signals.amplitudes, difference, out=difference)
-        phase = transform(geometry.phase_factor[segments], difference).astype(np.float32)
+        difference = self.phase_difference(signals, templates)
+        padded = np.empty((len(difference) + 1, *difference.shape[1:]), np.float32)
+        phase, padded[-1] = padded[:-1], 1
+        phase[...] = difference
 
-        rule = band_limited_rule(self._bandwidth(segments, phase))
-        overlap = self._overlaps(segments, rule, phase, signals.envelope)
+        bandwidth, envelope = self._bandwidth(segments, phase), signals.envelope
+        if bandwidth > LOST_PHASE_RAD:
+            within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
+            phase *= within_reach
+            envelope = envelope * within_reach
+            bandwidth = self._bandwidth(segments, phase)
+        overlap = self._overlaps(segments, band_limited_rule(bandwidth), padded, envelope)
 
         a, b = transform(geometry.response_factor[segments], pattern_coefficients(templates[:3]))
         return np.clip(1 - _power_in_plane(overlap, a, b) / signals.power, 0, 1)
@@ -84,13 +94,7 @@ class Kernel:
         """
         slope, depth = transform(self._gauges[segments], np.abs(phase)).max(axis=2)
         harmonics = 4 + SIDEBAND_TAIL * np.cbrt(depth)
-        bandwidth = float((harmonics * self.geometry.turn_rad[segments] + slope).max()) + MARGIN_RAD
-        if not bandwidth <= MAX_BANDWIDTH_RAD:
-            raise ValueError(
-                f"a template is too far from its signal: their phases part by about "
-                f"{bandwidth:.2g} rad in half a segment, and the limit is {MAX_BANDWIDTH_RAD:g}"
-            )
-        return bandwidth
+        return float((harmonics * self.geometry.turn_rad[segments] + slope).max()) + MARGIN_RAD
 
 
 def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:
@@ -143,5 +147,5 @@ def fstat_mismatch(
         envelope = signal_coefficients(signal[:3], rows[2][block, 0], rows[3][block, 0])
         for batch in kernel.batches:
             seen = kernel.observe(batch, signal, envelope)
-            mismatches[block, batch] = kernel.mismatch(seen, template).T
+            mismatches[block, kernel.geometry.order[batch]] = kernel.mismatch(seen, template).T
     return mismatches

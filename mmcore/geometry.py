@@ -24,8 +24,14 @@ from mmcore.segments import Setup
 class Geometry:
     """All that depends on a setup alone. It is computed once and never changed.
 
+    Segments are sorted by length class and then by time, so that neighbours need similar rules.
+
     Attributes
     ----------
+    order
+        (N,). The row of `setup.segments` that each segment here came from.
+    detector_weights
+        (D,), which sum to one.
     phase_factor
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
@@ -38,9 +44,16 @@ class Geometry:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.motion = Motion(setup)
+        starts, ends = setup.segments.T
+        length_class = np.round(np.log2((ends - starts) / np.median(ends - starts)))
+        self.order = np.lexsort([starts, length_class])
+        self._class_sizes = np.unique(length_class, return_counts=True)[1].tolist()
+        self.detector_weights = (
+            np.square(setup.sensitivities) / np.square(setup.sensitivities).sum()
+        )
+        self.motion = Motion(setup.segments[self.order], setup.detectors)
         self.turn_rad = SIDEREAL_RATE_RAD_S * self.motion.half_length_s
-        batches = slices(len(setup.segments), 16)
+        batches = self.batches(16)
         phase, response = zip(*map(self._factorise, batches), strict=True)
         phase_factor = np.concatenate(phase)
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
@@ -48,6 +61,15 @@ class Geometry:
         self.response_factor = np.concatenate(response).astype(np.float32)
         self._to_response_basis = np.linalg.inv(np.concatenate(response))
         self.steepness = np.concatenate([self._steepness(batch) for batch in batches])
+
+    def batches(self, most: int) -> list[slice]:
+        """Cut the segments into even runs of at most `most`, each within one length class."""
+        batches, first = [], 0
+        for size in self._class_sizes:
+            for part in slices(size, math.ceil(size / math.ceil(size / most))):
+                batches.append(slice(first + part.start, first + part.stop))
+            first += size
+        return batches
 
     def phase_basis(self, segments: slice, x: Array) -> Array:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
@@ -84,7 +106,7 @@ class Geometry:
     def _factorise(self, segments: slice) -> tuple[Array, Array]:
         """Return the R of QR of the weighted phase terms, and that of the response components."""
         x, weights = gauss_rule(4 * self.turn_rad[segments].max())
-        root_weights = np.sqrt(weights / len(self.setup.detectors))[:, None]
+        root_weights = np.sqrt(np.outer(self.detector_weights, weights))[..., None]
 
         def factor(design: Array) -> Array:
             rows = (design * root_weights).reshape(len(design), -1, design.shape[-1])

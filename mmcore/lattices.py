@@ -58,6 +58,26 @@ class Lattice:
         return _moments(self.name, self.dimensions)[1]
 
 
+def shortest_vectors(generator: Array, count: int) -> Array:
+    """Return the `count` lattice vectors nearest to zero, in its basis: (dimensions, count).
+
+    `generator` is lower triangular, so the vectors within a radius can be built row by row.
+    """
+    radius = np.diag(generator).min()
+    while True:
+        cells = np.zeros((0, 1))
+        for index, row in enumerate(generator):
+            centre = np.round(-(row[:index] @ cells) / row[index])
+            reach = math.ceil(radius / row[index])
+            choices = centre[:, None] + np.arange(-reach, reach + 1)
+            cells = np.vstack([np.repeat(cells, 2 * reach + 1, axis=1), choices.ravel()])
+            lengths = np.linalg.norm(generator[: index + 1, : index + 1] @ cells, axis=0) / radius
+            cells, lengths = cells[:, lengths <= 1], lengths[lengths <= 1]
+        if len(lengths) >= count:
+            return cells[:, np.argsort(lengths.round(9), kind="stable")[:count]].astype(np.float32)
+        radius *= 2 ** (1 / len(generator))
+
+
 def rounds_up(lattice: Lattice, fractions: Array) -> Array:
     """Say which lattice coordinates round up at the nearest point, from their fractional parts.
 

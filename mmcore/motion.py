@@ -4,6 +4,7 @@ Times within a segment are given as x in [-1, 1], from its start to its end.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,18 +14,17 @@ from mmcore.antenna import response_components
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S, SIDEREAL_RATE_RAD_S
 from mmcore.detectors import DETECTORS
-from mmcore.segments import Setup
 
 
 class Motion:
     """A compact model of a setup's detectors, which is cheap to evaluate at any time."""
 
-    def __init__(self, setup: Setup) -> None:
-        starts, ends = setup.segments.T
+    def __init__(self, segments: Array, detectors: Sequence[str]) -> None:
+        starts, ends = segments.T
         self.middle = (starts + ends) / 2  # (N,) GPS
         self.half_length_s = (ends - starts) / 2  # (N,)
-        self._sites = [DETECTORS[name].position_s() for name in setup.detectors]
-        self._tensors = [DETECTORS[name].tensor() for name in setup.detectors]
+        self._sites = [DETECTORS[name].position_s() for name in detectors]
+        self._tensors = [DETECTORS[name].tensor() for name in detectors]
         self._mean_angle, self._apparent_angle = earth.sidereal_angles(self.middle)
         self._to_icrs = earth.equator_of_date_to_icrs(self.middle)  # (N, 3, 3)
         orbits = [_fit_orbit(*each) for each in zip(self.middle, self.half_length_s, strict=True)]

@@ -16,7 +16,7 @@ from mmcore.arrays import Array, slices
 from mmcore.geometry import Geometry
 from mmcore.quadrature import Rule
 
-BUFFER_SIZE = 32_768  # float32 values; five such buffers stay in a 1 MB L2 cache
+BUFFER_SIZE = 48_000  # float32 values; five such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20
 
 # NumPy vectorises its tangent only for AVX-512. There it takes less time than a sine.
@@ -29,7 +29,7 @@ FAST_TANGENT = any(
 class _Table(NamedTuple):
     """The bases at one panel's nodes. K counts the nodes of all detectors."""
 
-    half_phase: Array  # (B, K, terms), half the phase basis
+    angle: Array  # (B, K, terms + 1), from the phase and a one to (pi - dphi) / 2
     response: Array  # (B, K, 5)
     average: Array  # (B, 5, K), the response basis times the weights, times -2
 
@@ -46,7 +46,8 @@ class Overlaps:
     def __call__(self, segments: slice, rule: Rule, phase: Array, envelope: Array) -> Array:
         """Return <e_j h exp(i dphi)> as (Re, Im): (2, 5, B, M).
 
-        `phase` (terms, B, M) and `envelope` (2, 5, B, M) are dphi and h in the geometry's bases.
+        `phase` (terms + 1, B, M) is dphi in the phase basis, and then a row of ones.
+        `envelope` (2, 5, B, M) is h in the response basis.
         """
         total = envelope
         for panel in range(rule.panels):
@@ -55,25 +56,17 @@ class Overlaps:
         return total
 
     def _integrate(self, table: _Table, phase: Array, envelope: Array) -> Array:
-        count, nodes, _ = table.half_phase.shape
+        count, nodes, _ = table.angle.shape
         trials = phase.shape[-1]
         change = np.empty_like(envelope)
         # Views with the segment axis in front of the matrix axes, as matmul wants it.
         phase, envelope, out = (each.swapaxes(-3, -2) for each in (phase, envelope, change))
         for part in slices(count, max(1, BUFFER_SIZE // (nodes * trials))):
             scratch = self._scratch((5, part.stop - part.start, nodes, trials))
-            h, real, imag = scratch[:2], scratch[0], scratch[1]
-            sin_squared, sin_cos, spare = scratch[2], scratch[3], scratch[4]
-            np.matmul(table.half_phase[part], phase[part], out=spare)
-            _half_angle_products(spare, sin_squared, sin_cos)
+            h, angle = scratch[:2], scratch[2]
+            np.matmul(table.angle[part], phase[part], out=angle)
             np.matmul(table.response[part], envelope[:, part], out=h)
-            # h *= sin^2 - i sin cos
-            np.multiply(imag, sin_cos, out=spare)
-            sin_cos *= real
-            real *= sin_squared
-            real += spare
-            imag *= sin_squared
-            imag -= sin_cos
+            _rotate(scratch)
             np.matmul(table.average[part], h, out=out[:, part])
         return change
 
@@ -88,31 +81,44 @@ class Overlaps:
         key = segments.start, segments.stop, rule, panel
         if key not in self._tables:
             x, weights = rule.panel(panel)
-            half_phase = self._geometry.phase_basis(segments, x) / 2
+            basis = self._geometry.phase_basis(segments, x)
+            angle = np.insert(-basis, basis.shape[-1], np.pi, axis=-1) / 2
             response = self._geometry.response_basis(segments, x)
-            average = response * (-2 * weights[:, None] / response.shape[1])
-            half_phase, response, average = (
+            average = (
+                response * (-2 * np.outer(self._geometry.detector_weights, weights))[..., None]
+            )
+            angle, response, average = (
                 each.reshape(len(each), -1, each.shape[-1]).astype(np.float32)
-                for each in (half_phase, response, average)
+                for each in (angle, response, average)
             )
             if self._table_bytes > MAX_TABLE_BYTES:
                 self._tables.clear()
                 self._table_bytes = 0
-            self._tables[key] = _Table(half_phase, response, average.swapaxes(1, 2).copy())
-            self._table_bytes += half_phase.nbytes + 2 * response.nbytes
+            self._tables[key] = _Table(angle, response, average.swapaxes(1, 2).copy())
+            self._table_bytes += angle.nbytes + 2 * response.nbytes
         return self._tables[key]
 
 
-def _half_angle_products(angle: Array, sin_squared: Array, sin_cos: Array) -> None:
-    """Fill `sin_squared` and `sin_cos` from `angle`, which is overwritten."""
-    if FAST_TANGENT:
-        tan = np.tan(angle, out=angle)
-        np.square(tan, out=sin_cos)
-        sin_cos += 1
-        np.divide(tan, sin_cos, out=sin_cos)
-        np.multiply(tan, sin_cos, out=sin_squared)
+def _rotate(scratch: Array) -> None:
+    """Multiply h by sin^2 - i sin cos of dphi / 2, in place.
+
+    The rows of `scratch` are Re h, Im h, the angle (pi - dphi) / 2, and two to spare.
+    """
+    h, real, imag = scratch[:2], scratch[0], scratch[1]
+    angle, spare, other = scratch[2], scratch[3], scratch[4]
+    if FAST_TANGENT:  # the factor is (1 - i cot) / (1 + cot^2)
+        cot = np.tan(angle, out=angle)
+        np.square(cot, out=spare)
+        spare += 1
+        h /= spare
+        np.multiply(imag, cot, out=spare)
+        cot *= real
     else:
-        np.cos(angle, out=sin_cos)
-        sin = np.sin(angle, out=angle)
-        sin_cos *= sin
-        np.square(sin, out=sin_squared)
+        sin = np.cos(angle, out=other)
+        cos = np.sin(angle, out=angle)
+        h *= sin
+        np.multiply(imag, cos, out=spare)
+        cos *= real
+        h *= sin
+    real += spare
+    imag -= angle

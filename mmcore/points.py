@@ -5,12 +5,15 @@ unit vector to the source, because the phase is linear in those.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
-from mmcore.checks import check_rows
+from mmcore.checks import check_finite, check_rows
+
+MAX_SPIN = 1e9
 
 
 def check_points(name: str, points: ArrayLike, spindowns: int) -> Array:
@@ -18,7 +21,24 @@ def check_points(name: str, points: ArrayLike, spindowns: int) -> Array:
     array = check_rows(name, points, 3 + spindowns)
     if (np.abs(array[:, 1]) > np.pi / 2 + 1e-6).any():
         raise ValueError(f"{name} has a declination outside [-pi/2, pi/2]; angles are in radians")
+    if (np.abs(array[:, 2:]) > MAX_SPIN).any():
+        raise ValueError(f"{name} has a frequency or spindown beyond {MAX_SPIN:g}, in SI units")
     return array
+
+
+def check_sky(sky: Sequence[float]) -> tuple[float, float]:
+    """Return a valid right ascension and declination, in radians."""
+    angles = check_finite("sky", sky)
+    if (
+        angles.shape != (2,)
+        or abs(angles[0]) > 2 * np.pi + 1e-3
+        or abs(angles[1]) > np.pi / 2 + 1e-3
+    ):
+        raise ValueError(
+            "sky must be a right ascension within 2 pi and a declination within pi/2, in radians, "
+            f"not {angles.tolist()}"
+        )
+    return float(angles[0] % (2 * np.pi)), float(np.clip(angles[1], -np.pi / 2, np.pi / 2))
 
 
 def to_vectors(points: Array) -> Array:

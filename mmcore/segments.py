@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
-from mmcore.checks import check_integer, check_number, check_rows
+from mmcore.checks import check_finite, check_integer, check_number, check_rows
 from mmcore.constants import DAY_S
 from mmcore.detectors import DETECTORS
 
 PAPER_REF_TIME = 1104105616.0  # UTC 2015-01-01
+PAPER_DETECTORS: tuple[str, ...] = ("L1",)
 MAX_GPS_TIME = 3.7e9  # ERFA's ephemeris ends in 2100
 MAX_SEGMENTS = 20_000
-MIN_SEGMENT_S = 60.0
+MIN_SEGMENT_S = 1.0
 MIN_EVEN_SEGMENT_DAYS = 0.001
 MAX_SEGMENT_DAYS = 400.0
 MAX_SPAN_DAYS = 7305.0
@@ -32,17 +33,21 @@ class Setup:
         (N, 2) start and end of each segment, in GPS seconds. They must not overlap.
         Results by segment come in this order.
     detectors
-        Any of H1, L1, V1, K1 and G1. All are equally sensitive, and observe in every segment.
+        Any of H1, L1, V1, K1 and G1. All observe in every segment.
     ref_time
         The GPS time at which frequency and spindowns are given. By default, the middle of the span.
     spindowns
         The number of frequency derivatives: 0, 1 or 2.
+    sensitivities
+        Each detector's relative amplitude sensitivity, 1 / sqrt(S_n). Detectors are weighted by its
+        square. By default they are equal.
     """
 
     segments: Array
     detectors: tuple[str, ...]
     ref_time: float
     spindowns: int
+    sensitivities: tuple[float, ...]
 
     def __init__(
         self,
@@ -50,28 +55,49 @@ class Setup:
         detectors: Sequence[str] = ("H1", "L1"),
         ref_time: float | None = None,
         spindowns: int = 1,
+        *,
+        sensitivities: Sequence[float] | None = None,
     ) -> None:
-        times = _check_segments(segments)
+        times, names = _check_segments(segments), check_detectors(detectors)
         if ref_time is None:
             ref_time = (times.min() + times.max()) / 2
         fields = {
             "segments": times,
-            "detectors": _check_detectors(detectors),
+            "detectors": names,
             "ref_time": check_number("ref_time", ref_time, 0, MAX_GPS_TIME),
             "spindowns": check_integer("spindowns", spindowns, 0, MAX_SPINDOWNS),
+            "sensitivities": check_sensitivities(sensitivities, names),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
 
+class SegmentError(ValueError):
+    """A fault in some rows of a segment list. Readers of files turn the rows into line numbers."""
+
+    def __init__(self, fault: str, rows: tuple[int, ...]) -> None:
+        super().__init__(fault, rows)
+        self.fault, self.rows = fault, rows
+
+    def __str__(self) -> str:
+        return f"{' and '.join(f'segments[{row}]' for row in self.rows)}: {self.fault}"
+
+
 def paper_setup(t_coh_days: float, t_semi_days: float, duty_cycle: float = 1.0) -> Setup:
     """Return a setup of the paper's kind: L1, one spindown, even segments about 2015-01-01."""
+    return Setup(
+        even_segments(t_coh_days, t_semi_days, duty_cycle), PAPER_DETECTORS, PAPER_REF_TIME
+    )
+
+
+def even_segments(t_coh_days: float, t_semi_days: float, duty_cycle: float) -> Array:
+    """Spread equal segments evenly over a span centred on 2015-01-01, in whole GPS seconds."""
     count = even_segment_count(t_coh_days, t_semi_days, duty_cycle)
     starts_days = np.linspace(0, t_semi_days - t_coh_days, count) - t_semi_days / 2
     segments = np.round(PAPER_REF_TIME + DAY_S * np.c_[starts_days, starts_days + t_coh_days])
     # Abutting segments can round a shared half second in opposite ways.
     segments[:-1, 1] = np.minimum(segments[:-1, 1], segments[1:, 0])
-    return Setup(segments, detectors=("L1",), ref_time=PAPER_REF_TIME)
+    return segments
 
 
 def even_segment_count(t_coh_days: float, t_semi_days: float, duty_cycle: float) -> int:
@@ -97,23 +123,40 @@ def _check_segments(segments: ArrayLike) -> Array:
     starts, ends = times.T
     faults = {
         f"is not in GPS seconds from 0 to {MAX_GPS_TIME:g}": (starts < 0) | (ends > MAX_GPS_TIME),
-        "does not end after it starts": ends <= starts,
-        f"is shorter than {MIN_SEGMENT_S:g} s": ends - starts < MIN_SEGMENT_S,
-        f"is longer than {MAX_SEGMENT_DAYS:g} days": ends - starts > MAX_SEGMENT_DAYS * DAY_S,
+        "is reversed or empty: it does not end after it starts": ends <= starts,
+        f"is shorter than the limit of {MIN_SEGMENT_S:g} s": ends - starts < MIN_SEGMENT_S,
+        f"is longer than the limit of {MAX_SEGMENT_DAYS:g} days": ends - starts
+        > MAX_SEGMENT_DAYS * DAY_S,
     }
     for fault, rows in faults.items():
         if rows.any():
-            raise ValueError(f"segments[{rows.argmax()}] = {times[rows.argmax()].tolist()} {fault}")
+            start, end = times[rows.argmax()]
+            raise SegmentError(f"{start:.15g} to {end:.15g} {fault}", (int(rows.argmax()),))
     order = np.argsort(starts)
     for index in np.flatnonzero(starts[order[1:]] < ends[order[:-1]]):
-        raise ValueError(f"segments[{order[index]}] and segments[{order[index + 1]}] overlap")
+        raise SegmentError("the segments overlap", tuple(sorted(order[index : index + 2].tolist())))
     if ends.max() - starts.min() > MAX_SPAN_DAYS * DAY_S:
-        raise ValueError(f"segments must span at most {MAX_SPAN_DAYS:g} days")
+        fault = f"the segments span more than the limit of {MAX_SPAN_DAYS:g} days"
+        raise SegmentError(fault, (int(order[0]), int(order[-1])))
     times.flags.writeable = False
     return times
 
 
-def _check_detectors(detectors: Sequence[str]) -> tuple[str, ...]:
+def check_sensitivities(values: Sequence[float] | None, names: Sequence[str]) -> tuple[float, ...]:
+    """Return one sensitivity for each detector, scaled so that the largest is one."""
+    if values is None:
+        return (1.0,) * len(names)
+    array = check_finite("sensitivities", values)
+    if array.shape != (len(names),) or array.min() <= 0:
+        raise ValueError(
+            f"sensitivities must be one positive number for each of {', '.join(names)}, "
+            f"not {array.tolist()}"
+        )
+    return tuple((array / array.max()).tolist())
+
+
+def check_detectors(detectors: Sequence[str]) -> tuple[str, ...]:
+    """Return known, distinct detector names."""
     names = (detectors,) if isinstance(detectors, str) else tuple(detectors)
     if not names or len(set(names)) < len(names) or not set(names) <= DETECTORS.keys():
         raise ValueError(

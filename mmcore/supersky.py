@@ -83,11 +83,15 @@ def supersky_metrics(setup: Setup, frequency_hz: float = 100.0) -> SuperskyMetri
         The fiducial frequency, which scales the sky part of the metrics.
     """
     check_number("frequency_hz", frequency_hz, *FREQUENCY_RANGE_HZ)
-    return metrics_of(Geometry(setup), frequency_hz)
+    geometry = Geometry(setup)
+    metrics = metrics_of(geometry, frequency_hz)
+    return SuperskyMetrics(
+        metrics.semi, tuple(metrics.coherent[k] for k in geometry.order.argsort())
+    )
 
 
 def metrics_of(geometry: Geometry, frequency_hz: float) -> SuperskyMetrics:
-    """Compute the metrics from the square roots of the segments' phase metrics."""
+    """Compute the metrics from the roots of the phase metrics, in the geometry's order."""
     setup, middles = geometry.setup, geometry.motion.middle
     spins = setup.spindowns + 1
     # roots[k].T @ roots[k] is segment k's phase metric in (f, fdot, ..., n) at its middle.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ def run_campaign(
     store
         A new or empty folder, or a store of the same campaign.
     client
-        A Dask client, which is left open. Its workers need this package, and must see `store` at
-        the same path. They are limited to one BLAS thread, and keep up to 64 MB of freed memory.
+        A Dask client, which is left open. Its workers need the same release of this package.
+        They are left with one BLAS thread, and keep up to 64 MB of freed memory.
         By default a local cluster is started, so a script needs ``if __name__ == "__main__":``.
     trials, keep_trials, seed
         These replace the campaign's own values.
@@ -44,10 +45,11 @@ def run_campaign(
         If tasks failed. Finished work is kept.
     """
     from workflow.campaign_file import load_campaign
+    from workflow.clusters.openers import local_pool, own_pool
     from workflow.runner import run
 
     loaded = load_campaign(campaign, trials=trials, keep_trials=keep_trials, seed=seed)
-    run(loaded, store, client=client)
+    run(loaded, store, partial(local_pool, None) if client is None else partial(own_pool, client))
     return open_store(store)
 
 

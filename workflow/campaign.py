@@ -1,127 +1,113 @@
 """A campaign: a grid of cases, and how many trials to run in each."""
 
+import functools
 import itertools
 import math
-from collections import Counter
-from typing import Annotated, Any, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from mmcore.segments import (
-    MAX_SEGMENT_DAYS,
-    MAX_SPAN_DAYS,
-    MIN_EVEN_SEGMENT_DAYS,
-    even_segment_count,
-)
+from mmcore import segments as limits
+from mmcore.segments import Setup, check_sensitivities, even_segment_count, even_segments
 from mmcore.supersky import FREQUENCY_RANGE_HZ
-from mmcore.trials import MAX_SEED, MAX_TRIALS, check_max_mismatches
+from mmcore.trials import MAX_SEED, MAX_TRIALS
+from workflow.cases import EVEN, Case, Kind, Layout, layout_of
+from workflow.grid_values import (
+    Axis,
+    Networks,
+    Number,
+    Pair,
+    SegmentFile,
+    Skies,
+    Whole,
+    identity,
+    shown,
+)
 
 MAX_CASES = 100_000
+_EVEN_KEYS = ("t_coh_days", "t_semi_days", "duty_cycle")
 
-
-class Timing(NamedTuple):
-    """The values that fix a setup's segments."""
-
-    t_coh_days: float
-    t_semi_days: float
-    duty_cycle: float
-
-
-class Case(NamedTuple):
-    """One point of the grid."""
-
-    t_coh_days: float
-    t_semi_days: float
-    duty_cycle: float
-    frequency_hz: float
-    semi_max: float
-    coh_max: float
-
-    @property
-    def timing(self) -> Timing:
-        return Timing(self.t_coh_days, self.t_semi_days, self.duty_cycle)
-
-    @property
-    def n_segments(self) -> int:
-        return even_segment_count(*self.timing)
-
-    def __str__(self) -> str:
-        return ", ".join(f"{name} = {value:g}" for name, value in self._asdict().items())
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _whole(value: Any) -> Any:
-    """Let 1e5 stand for 100000, as long as a float says exactly which number is meant."""
-    value = _plain(value)
-    exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if exact else value
-
-
-def _listed(value: Any) -> Any:
-    """Let a single number stand for a list of one."""
-    value = _plain(value)
-    return [value] if isinstance(value, int | float) else value
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    for value, count in Counter(values).items():
-        if count > 1:
-            shown = list(value) if isinstance(value, tuple) else f"{value:g}"
-            raise ValueError(f"duplicate value: {shown} is listed {count} times")
-    return values
-
-
-def _pair(value: Any) -> Any:
-    value = _plain(value)
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError(
-            f"{value!r} is not a [semicoherent, coherent] pair; write, say, [[0.5, 0.1], [4.1, 0]]"
-        )
-    return value
-
-
-T = TypeVar("T")
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
-Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
-Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distinct)]
-Pair = Annotated[
-    tuple[Number, Number],
-    BeforeValidator(_pair),
-    AfterValidator(lambda pair: check_max_mismatches(*pair)),
-]
+Days = Annotated[Number, Field(ge=limits.MIN_EVEN_SEGMENT_DAYS)]
+Frequency = Annotated[Number, Field(ge=FREQUENCY_RANGE_HZ[0], le=FREQUENCY_RANGE_HZ[1])]
 
 
 class Grid(BaseModel):
-    """Every combination of these values is a case."""
+    """Every combination of these values is a case. An empty list stands for the default."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    t_coh_days: Axis[Annotated[Number, Field(ge=MIN_EVEN_SEGMENT_DAYS, le=MAX_SEGMENT_DAYS)]]
-    t_semi_days: Axis[Annotated[Number, Field(ge=MIN_EVEN_SEGMENT_DAYS, le=MAX_SPAN_DAYS)]]
-    duty_cycle: Axis[Annotated[Number, Field(gt=0, le=1)]] = [1.0]
-    frequency_hz: Axis[Annotated[Number, Field(ge=FREQUENCY_RANGE_HZ[0], le=FREQUENCY_RANGE_HZ[1])]]
+    t_coh_days: Axis[Annotated[Days, Field(le=limits.MAX_SEGMENT_DAYS)]] = []
+    t_semi_days: Axis[Annotated[Days, Field(le=limits.MAX_SPAN_DAYS)]] = []
+    duty_cycle: Axis[Annotated[Number, Field(gt=0, le=1)]] = []
+    segments: Axis[SegmentFile] = []
+    detectors: Networks = []
+    sensitivities: Axis[dict[str, Annotated[Number, Field(gt=0)]]] = []
+    ref_time: Axis[Annotated[Number, Field(ge=0, le=limits.MAX_GPS_TIME)]] = []
+    spindowns: Axis[Annotated[Whole, Field(ge=0, le=limits.MAX_SPINDOWNS)]] = [1]
+    sky: Skies = [None]
+    lattice: Axis[Literal["Ans", "Zn"]] = ["Ans"]
+    bank: Axis[Literal["paper", "weave"]] = ["paper"]
+    frequency_hz: Axis[Frequency]
     max_mismatch: Axis[Pair]
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
+        for key in _EVEN_KEYS:
+            if self.segments and getattr(self, key):
+                raise ValueError(f"{key} cannot go with segments, which fixes it")
+            if not self.segments and not getattr(self, key) and key != "duty_cycle":
+                raise ValueError(f"{key} is missing; give t_coh_days and t_semi_days, or segments")
         if self.size > MAX_CASES:
             raise ValueError(f"it has {self.size:,} cases, and the limit is {MAX_CASES:,}")
-        for timing in itertools.product(self.t_coh_days, self.t_semi_days, self.duty_cycle):
-            even_segment_count(*timing)
+        used = {name for case in self.cases for name in case.kind.detectors}
+        for name in {name for table in self.sensitivities for name in table} - used:
+            raise ValueError(f"sensitivities names {name!r}, which is not among the detectors")
         return self
 
     @property
     def size(self) -> int:
-        return math.prod(len(values) for _, values in self)
+        return math.prod(len(getattr(self, key)) or 1 for key in type(self).model_fields)
 
+    @functools.cached_property
     def cases(self) -> list[Case]:
-        """List the cases in the store's order, in which the last key varies fastest."""
-        combinations = itertools.product(*(values for _, values in self))
-        return [Case._make([*values, *pair]) for *values, pair in combinations]
+        """The cases in the store's order, in which the last key varies fastest."""
+        return [
+            Case(layout, kind, frequency_hz, *pair)
+            for layout in self._layouts()
+            for kind in self._kinds(layout)
+            for frequency_hz in self.frequency_hz
+            for pair in self.max_mismatch
+        ]
+
+    def setup(self, case: Case) -> Setup:
+        """Return a case's segments and detectors."""
+        layout, kind = case.layout, case.kind
+        even = layout.segment_list == EVEN
+        times = even_segments(*layout[:3]) if even else self.segments[layout.segment_list].times
+        return Setup(
+            times, kind.detectors, kind.ref_time, kind.spindowns, sensitivities=kind.sensitivities
+        )
+
+    def _layouts(self) -> list[Layout]:
+        if self.segments:
+            return [layout_of(Setup(each.times), index) for index, each in enumerate(self.segments)]
+        timings = itertools.product(self.t_coh_days, self.t_semi_days, self.duty_cycle or [1.0])
+        return [Layout(*timing, even_segment_count(*timing)) for timing in timings]
+
+    def _kinds(self, layout: Layout) -> list[Kind]:
+        network, ref_time = limits.PAPER_DETECTORS, limits.PAPER_REF_TIME
+        if layout.segment_list != EVEN:
+            listed = self.segments[layout.segment_list]
+            network = listed.detectors or network
+            ref_time = Setup(listed.times, ref_time=listed.ref_time).ref_time
+        return [
+            Kind(names, check_sensitivities([table.get(n, 1.0) for n in names], names), *others)
+            for names in self.detectors or [network]
+            for table in self.sensitivities or [{}]
+            for others in itertools.product(
+                self.ref_time or [ref_time], self.spindowns, self.sky, self.lattice, self.bank
+            )
+        ]
 
 
 class Campaign(BaseModel):
@@ -139,14 +125,24 @@ class Campaign(BaseModel):
         """How many trials of each case the store holds one by one."""
         return self.trials if self.keep_trials is None else min(self.trials, self.keep_trials)
 
+    def as_json(self) -> dict[str, Any]:
+        """Return the campaign as a store records it, with the segment lists written out."""
+        record = self.model_dump(mode="json")
+        return record | {"grid": {key: values for key, values in record["grid"].items() if values}}
+
     def differences(self, other: Self) -> list[str]:
         """Describe what makes two campaigns' trials differ. The order of values does not."""
         found = [f"seed is {self.seed}, not {other.seed}"] if self.seed != other.seed else []
-        for (key, ours), (_, theirs) in zip(self.grid, other.grid, strict=True):
-            if set(ours) != set(theirs):
-                found.append(f"grid.{key} is {_brief(ours)}, not {_brief(theirs)}")
+        if self.grid.cases == other.grid.cases and not self.grid.segments:
+            return found  # they differ at most in spelling out a default
+        for key in Grid.model_fields:
+            ours, theirs = getattr(self.grid, key), getattr(other.grid, key)
+            if set(map(identity, ours)) != set(map(identity, theirs)):
+                changed = _brief(ours) == _brief(theirs)
+                was = "has other values" if changed else f"is {_brief(ours)}, not {_brief(theirs)}"
+                found.append(f"grid.{key} {was}")
         return found
 
 
 def _brief(values: list[Any]) -> str:
-    return str(np.array(values).tolist()) if len(values) <= 8 else f"a list of {len(values)}"
+    return "unset" if not values else shown(values) if len(values) <= 8 else f"{len(values)} values"

@@ -22,7 +22,7 @@ _PAPER = Path(__file__).with_name("paper.toml")
 _WORDING = {
     "missing": "this key is missing",
     "too_short": "the list is empty",
-    "list_type": "must be a list in square brackets, not {given}",
+    "dict_type": "must be a table such as {H1 = 1, V1 = 0.4}, not {given}",
     "model_type": "must be a table, [grid], not {given}",
 }
 
@@ -30,12 +30,13 @@ _WORDING = {
 def load_campaign(source: CampaignSource, **overrides: float | None) -> Campaign:
     """Validate "paper", a TOML file or a mapping. Overrides other than None replace its keys."""
     if isinstance(source, Mapping):
-        origin, table = "the campaign", dict(source)
+        origin, table, folder = "the campaign", dict(source), Path()
     else:
-        origin, table = os.fspath(source), _parse(_PAPER if source == "paper" else Path(source))
+        path = _PAPER if source == "paper" else Path(source).expanduser()
+        origin, table, folder = os.fspath(source), _parse(path), path.parent
     overrides = {key: value for key, value in overrides.items() if value is not None}
     try:
-        return Campaign.model_validate(table | overrides)
+        return Campaign.model_validate(table | overrides, context={"folder": folder})
     except ValidationError as error:
         # A misspelt key also shows up as a missing one, so unknown keys come first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import zarr
@@ -12,6 +13,14 @@ from workflow.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
 from workflow.zarr_arrays import chunk_file
 
 RECORDS_PATH = "tallies/record"
+
+
+class Advance(NamedTuple):
+    """What a task adds to its chunk."""
+
+    records: Array  # (cases, field), in place of the old ones
+    kept: dict[int, dict[str, Array]]  # by case within the chunk: the last of its kept trials
+    failures: list[str]  # one for each case that raised, and so has not advanced
 
 
 class ChunkIO:
@@ -44,19 +53,24 @@ class ChunkIO:
         for file in self.record_file(chunk), *self.trial_files(chunk):
             file.unlink(missing_ok=True)
 
-    def write(self, chunk: Chunk, trials: dict[str, Array], records: Array) -> None:
-        """Write the last of a chunk's kept trials, (cases, n, ...), and then its records.
+    def write(self, chunk: Chunk, advance: Advance) -> None:
+        """Write the kept trials, and then the records.
 
         Each file is replaced atomically. The records come last and in one file, so they never
         count a trial that is not there, and a write that was cut short can simply be repeated.
         """
-        stop = chunk.first_trial + chunk.goal.kept
-        for name, values in trials.items():
+        region = chunk.cases, slice(chunk.first_trial, chunk.first_trial + chunk.goal.kept)
+        resumed = self.record_file(chunk).exists()
+        for name in TRIAL_VARIABLES if advance.kept else ():
             array = zarr.open_array(self.root / "trials" / name, mode="r+")
-            array[chunk.cases, stop - values.shape[1] : stop] = values
-        self._records[chunk.cases, chunk.column : chunk.column + 1] = records[:, None]
+            shape = chunk.n_cases, chunk.goal.kept, *array.shape[2:]
+            block = np.asarray(array[region]) if resumed else np.full(shape, np.nan, array.dtype)
+            for case, trials in advance.kept.items():
+                block[case, -len(trials[name]) :] = trials[name]
+            array[region] = block
+        self._records[chunk.cases, chunk.column : chunk.column + 1] = advance.records[:, None]
 
 
 def done_in(records: Array) -> Done:
-    """Return how far a chunk has got. Its cases advance together."""
-    return Done(int(records[0, COUNTED]), int(records[0, KEPT]))
+    """Return how far one case has got, or the least advanced of several."""
+    return Done(int(records[..., COUNTED].min()), int(records[..., KEPT].min()))

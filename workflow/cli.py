@@ -3,26 +3,20 @@
 import json
 import signal
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from workflow.cli_options import JSON_OPTION, whole_number
 from workflow.errors import InputError, RunError
+from workflow.predict_command import predict
 
 MAX_WORKERS = 10_000
 INTERRUPTED = 130
 
 _FOLDER = click.Path(path_type=Path)
-_json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-
-
-def number(text: str) -> float:
-    """Read 100000, 100_000 or 1e5. The campaign's validation does the rest."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -31,44 +25,86 @@ def mismatch() -> None:
     """Measure how much signal a lattice bank of continuous-wave templates really loses."""
 
 
+mismatch.add_command(predict)
+
+
 @mismatch.command()
 @click.argument("campaign")
 @click.option("--store", required=True, type=_FOLDER, metavar="DIR", help="Where results go.")
-@click.option("--trials", type=number, metavar="N", help="Trials a case, in place of the file's.")
-@click.option("--keep-trials", type=number, metavar="N", help="Store only a case's first N singly.")
-@click.option("--seed", type=number, metavar="N", help="The seed, in place of the file's.")
 @click.option(
-    "--workers", type=click.IntRange(1, MAX_WORKERS), metavar="N", help="Default: one a core."
+    "--trials", type=whole_number, metavar="N", help="Trials a case, in place of the file's."
 )
-@click.option("--cluster", type=click.Choice(["local"]), default="local", expose_value=False)
-@click.option("--dry-run", is_flag=True, help="State the cost, and write nothing.")
+@click.option(
+    "--keep-trials", type=whole_number, metavar="N", help="Store only a case's first N singly."
+)
+@click.option("--seed", type=whole_number, metavar="N", help="The seed, in place of the file's.")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, MAX_WORKERS),
+    metavar="N",
+    help="[one a local core; 10 in a batch system]",
+)
+@click.option("--cluster", metavar="KIND", help="local, slurm, htcondor or PROFILE.yaml.  [local]")
+@click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster that is running.")
+@click.option("--dry-run", is_flag=True, help="State the cost and the job script; run nothing.")
 def run(
-    campaign: str, store: Path, workers: int | None, dry_run: bool, **overrides: float | None
+    campaign: str,
+    store: Path,
+    workers: int | None,
+    cluster: str | None,
+    scheduler: str | None,
+    dry_run: bool,
+    **overrides: int | None,
 ) -> int:
     """Run CAMPAIGN, which is a TOML file or `paper`. The same command again resumes."""
-    from workflow import costs, planning, printouts
+    from workflow import planning, printouts
     from workflow.campaign_file import load_campaign
 
-    loaded = load_campaign(campaign, **overrides)
+    if scheduler is not None and (cluster or workers):
+        raise InputError("--scheduler joins a cluster as it is; leave out --cluster and --workers")
+    loaded, site = load_campaign(campaign, **overrides), None
+    if cluster not in (None, "local"):
+        from workflow.clusters import job_scripts, sites
+
+        site = sites.load_site(cluster)
+        script = job_scripts.example_script(site)
     if dry_run:
-        state = planning.plan(loaded, store)
-        click.echo(printouts.dry_run_text(state))
-        try:
-            costs.check_space(state)
-        except InputError as error:
-            click.echo(f"The run would be refused: {error}")
+        click.echo(printouts.dry_run_text(planning.plan(loaded, store)))
+        if site:
+            click.echo(f"\n{script}")
         return 0
 
     from workflow import runner
+    from workflow.clusters import openers
 
-    click.echo(printouts.results_text(runner.run(loaded, store, workers=workers)))
+    open_pool = partial(openers.local_pool, workers)
+    if site:
+        site.check_commands()
+        open_pool = partial(openers.batch_pool, site, workers)
+    elif scheduler is not None:
+        open_pool = partial(openers.joined_pool, scheduler)
+    click.echo(printouts.results_text(runner.run(loaded, store, open_pool)))
+    return 0
+
+
+@mismatch.command()
+@click.argument("store", type=_FOLDER, metavar="DIR")
+def clean(store: Path) -> int:
+    """Cancel the batch jobs that a killed run left in the queue. No results are touched."""
+    from workflow.clusters.ledger import cancel_leftover_jobs
+    from workflow.locks import driver_lock
+    from workflow.store import Store
+
+    root = Store.open(store).path
+    with driver_lock(root):
+        click.echo(f"Jobs cancelled: {cancel_leftover_jobs(root)}")
     return 0
 
 
 @mismatch.command()
 @click.argument("store", type=_FOLDER, metavar="DIR")
 @click.option("--verify", is_flag=True, help="Also check the checksum of every chunk.")
-@_json_option
+@JSON_OPTION
 def status(store: Path, verify: bool, as_json: bool) -> int:
     """Say how far a store has got. Exit 0 only if it is complete, and no damage was found."""
     from workflow.printouts import status_object, status_text
@@ -82,7 +118,7 @@ def status(store: Path, verify: bool, as_json: bool) -> int:
 
 @mismatch.command()
 @click.argument("store", type=_FOLDER, metavar="DIR")
-@_json_option
+@JSON_OPTION
 def fit(store: Path, as_json: bool) -> int:
     """Fit the paper's formulas to the trials that a store has so far. The store is not changed."""
     from workflow import printouts
@@ -106,7 +142,10 @@ def fit(store: Path, as_json: bool) -> int:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as for Ctrl-C
+    # These stop a run as Ctrl-C does, unless nohup has asked for one of them to be ignored.
+    stops = [each for each in (signal.SIGTERM, signal.SIGHUP) if not signal.getsignal(each)]
+    for each in stops:
+        signal.signal(each, signal.default_int_handler)
     try:
         return mismatch.main(args, prog_name="mismatch", standalone_mode=False)
     except click.ClickException as error:
@@ -119,7 +158,8 @@ def main(args: Sequence[str] | None = None) -> int:
         click.echo(f"Error: {error}", err=True)
         return 2 if isinstance(error, InputError) else 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each in stops:
+            signal.signal(each, signal.SIG_DFL)
 
 
 def _dumps(facts: dict[str, Any]) -> str:

@@ -45,7 +45,8 @@ def compare_with_paper(reduction: Reduction) -> list[Comparison]:
     comparisons = []
     for quote in QUOTES:
         matches = [
-            (case.t_coh_days, case.t_semi_days, case.semi_max) == quote[:3]
+            case.like_the_paper
+            and (*case.layout[:2], case.semi_max) == quote[:3]
             and quote.coh_max in (0, case.coh_max)
             for case in reduction.cases
         ]

@@ -10,15 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from mmcore.fstat import BATCH_SEGMENTS, BLOCK_TRIALS, Kernel
 from mmcore.geometry import Geometry
-from mmcore.segments import paper_setup
-from mmcore.trials import Search, run_trials
+from mmcore.segments import Setup
+from mmcore.trials import run_trials
 from workflow import schema
-from workflow.campaign import Case
+from workflow.cases import Case
 from workflow.errors import InputError
 from workflow.survey import Survey
 
 FILE_OVERHEAD_BYTES = 4096
 SMALL_FILES = 300  # metadata, the summary and the fits
+WEAVE_COST = 50  # roughly, of searching for the loudest template
 TIMED_CASES = 12
 MAX_TIMING_SECONDS = 2.0
 
@@ -33,22 +34,25 @@ class Footprint:
 
 def relative_cost(case: Case) -> float:
     """Return roughly how a trial's time varies: a fixed part, and one that counts the nodes."""
-    nodes = case.t_coh_days * (1 + 0.25 * math.sqrt(case.coh_max))
-    return (case.n_segments + 4) * (6 + nodes) * (1 if case.coh_max else 0.45)
+    nodes = case.layout.t_coh_days * (1 + 0.25 * math.sqrt(case.coh_max))
+    each = (3 + (3 + nodes) * len(case.kind.detectors)) * (1 if case.coh_max else 0.45)
+    return (case.layout.n_segments + 4) * each * (WEAVE_COST if case.kind.bank == "weave" else 1)
 
 
 def core_hours(state: Survey) -> float:
     """Estimate the kernel's time for the pending trials, by timing a few cases on this machine."""
-    cases = state.store.campaign.grid.cases()
+    cases = state.store.campaign.grid.cases
     costs = list(map(relative_cost, cases))
     work = sum(sum(costs[chunk.cases]) * len(trials) for chunk, trials in state.pending())
     seconds = timed_work = 0.0
     with threadpool_limits(1, user_api="blas"):
         for index in range(TIMED_CASES):
             # Golden-ratio steps spread the sample over every axis of the grid.
-            case = _shortened(cases[int(index * 0.618034 % 1 * len(cases))])
-            seconds += _time_block(case)
-            timed_work += relative_cost(case) * BLOCK_TRIALS
+            case = cases[int(index * 0.618034 % 1 * len(cases))]
+            setup = _thinned(state.store.campaign.grid.setup(case))
+            seconds += _time_block(setup, case)
+            timed = case._replace(layout=case.layout._replace(n_segments=len(setup.segments)))
+            timed_work += relative_cost(timed) * BLOCK_TRIALS
             if seconds > MAX_TIMING_SECONDS:
                 break
     return work * seconds / timed_work / 3600
@@ -56,8 +60,8 @@ def core_hours(state: Survey) -> float:
 
 def footprint(state: Survey) -> Footprint:
     """Add up what the pending chunks and the summary will write."""
-    store = state.store
-    kinds = map(schema.trial_shape_and_type, schema.TRIAL_VARIABLES)
+    store, spindowns = state.store, max(state.store.campaign.grid.spindowns)
+    kinds = (schema.trial_shape_and_type(name, spindowns) for name in schema.TRIAL_VARIABLES)
     trial_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in kinds)
     record_bytes = 8 * len(schema.RECORD_FIELDS)
     size, files = store.campaign.grid.size * record_bytes, SMALL_FILES
@@ -103,17 +107,16 @@ def format_bytes(size: float) -> str:
     return f"{size:,.1f} {unit}"
 
 
-def _shortened(case: Case) -> Case:
-    """Thin a case's segments out to two batches, which keeps their length and their span."""
-    return case._replace(
-        duty_cycle=min(case.duty_cycle, 2 * BATCH_SEGMENTS * case.t_coh_days / case.t_semi_days)
-    )
+def _thinned(setup: Setup) -> Setup:
+    """Keep at most two batches of a setup's segments, from all over its span."""
+    segments = setup.segments[:: math.ceil(len(setup.segments) / (2 * BATCH_SEGMENTS))]
+    return Setup(segments, setup.detectors, setup.ref_time, setup.spindowns)
 
 
-def _time_block(case: Case) -> float:
-    search = Search(Geometry(paper_setup(*case.timing)), case.frequency_hz)
+def _time_block(setup: Setup, case: Case) -> float:
+    search = case.search(Geometry(setup))
     kernel = Kernel(search.geometry)
-    for _ in range(2):  # the first pass builds the tables
+    for _ in range(3):  # the first passes build the tables and warm the caches
         began = time.thread_time()
         run_trials(search, kernel, case.semi_max, case.coh_max, 0, range(BLOCK_TRIALS))
     return time.thread_time() - began

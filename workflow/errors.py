@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Work failed or data are damaged. What was finished stays in the store. Exit status 1."""
+
+
+def describe(error: BaseException) -> str:
+    """Return an exception's text, with its type unless it is one of the above."""
+    ours = isinstance(error, InputError | RunError)
+    return str(error) if ours else f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,6 +1,5 @@
 """The Dask task graph: geometry -> metrics -> trials -> merge -> fit."""
 
-import itertools
 import uuid
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,71 +9,75 @@ from typing import Any
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 
+from mmcore.geometry import Geometry
 from workflow import tasks
-from workflow.campaign import Case
+from workflow.cases import Case
 from workflow.chunks import Chunk
-from workflow.costs import relative_cost
+from workflow.locks import Claim
+from workflow.releases import release
 from workflow.store import Store
 
 
 class Graph:
-    """The tasks that take a store from its present state to its fits.
+    """A graph under construction. The part of a key before its dash is what the dashboard shows."""
 
-    Attributes
-    ----------
-    tasks
-        The graph itself. The part of a key before the dash is what the dashboard shows.
-    work
-        The relative cost of each task that runs trials.
-    result
-        The key of the last task, which returns the `Reduction`.
-    """
-
-    def __init__(self, store: Store, pending: list[tuple[Chunk, range]]) -> None:
+    def __init__(self, store: Store) -> None:
         self.tasks: dict[Key, Task] = {}
-        self.work: dict[Key, float] = {}
+        self._store = store
+        self._shared: dict[object, TaskRef] = {}
+        self._rows: dict[int, tuple[tasks.Row, list[TaskRef]]] = {}
         # Tasks act on the store, so a scheduler must never answer with an earlier run's results.
         self._token = uuid.uuid4().hex
 
-        cases = store.campaign.grid.cases()
-        row_tasks = defaultdict(list)
-        for _, group in itertools.groupby(pending, lambda each: each[0].row):
-            row = list(group)
-            members = cases[row[0][0].cases]
-            searches = List(*map(self._metrics, members))
-            cost = sum(map(relative_cost, members))
-            for chunk, trials in row:
-                step = self._add(
-                    (f"trials_Tcoh_{members[0].t_coh_days:g}d", chunk.row, chunk.column),
-                    partial(tasks.simulate_chunk, store.path, chunk, members, store.campaign.seed),
-                    searches,
-                )
-                self.work[step.key] = cost * len(trials)
-                row_tasks[chunk.row].append(step)
+    def add_all(self, claim: Claim, chunks: list[Chunk]) -> tuple[list[Key], Key]:
+        """Add all that takes the store to its fits, for workers that write to it themselves.
 
+        Returns the key of each chunk's task, and that of the last task, which gives a `Reduction`.
+        """
+        keys, by_row = [], defaultdict(list)
+        for chunk in chunks:
+            row, searches = self.row(chunk)
+            simulate = partial(tasks.simulate_chunk, claim, row, chunk)
+            step = self._add(self.trials_key(chunk), simulate, List(*searches))
+            keys.append(step.key)
+            by_row[chunk.row].append(step)
         merges = [
             self._add(
-                ("merge_tallies", index),
-                partial(tasks.merge_when_done, store.path, chunks),
-                List(*row_tasks[index]),
+                self._key("merge_tallies", index),
+                partial(tasks.merge_when_done, claim, members),
+                List(*by_row[index]),
             )
-            for index, chunks in enumerate(store.rows())
+            for index, members in enumerate(self._store.rows())
         ]
-        last = self._add(("summary_and_fits",), partial(tasks.fit_and_write, store), List(*merges))
-        self.result = last.key
+        finish = partial(tasks.fit_and_write, claim, self._store)
+        return keys, self._add(self._key("summary_and_fits", 0), finish, List(*merges)).key
+
+    def row(self, chunk: Chunk) -> tuple[tasks.Row, list[TaskRef]]:
+        """Add the geometries and metrics that a chunk needs. Return one `Search` for each case."""
+        if chunk.row not in self._rows:
+            campaign = self._store.campaign
+            cases = campaign.grid.cases[chunk.cases]
+            row = tasks.Row(cases, campaign.seed, max(campaign.grid.spindowns))
+            self._rows[chunk.row] = row, list(map(self._metrics, cases))
+        return self._rows[chunk.row]
+
+    def trials_key(self, chunk: Chunk) -> Key:
+        days = self._store.campaign.grid.cases[chunk.cases.start].layout.t_coh_days
+        return self._key(f"trials_Tcoh_{round(days, 3):g}d", chunk.row, chunk.column)
 
     def _metrics(self, case: Case) -> TaskRef:
-        geometry = self._add(
-            ("geometry", *case.timing), partial(tasks.compute_geometry, case.timing)
-        )
-        return self._add(
-            ("metrics", *case.timing, case.frequency_hz),
-            partial(tasks.compute_metrics, frequency_hz=case.frequency_hz),
-            geometry,
-        )
+        shared = self._shared
+        if case.setup_key not in shared:
+            geometry = partial(Geometry, self._store.campaign.grid.setup(case))
+            shared[case.setup_key] = self._add(self._key("geometry", len(shared)), geometry)
+        if case.search_key not in shared:
+            key = self._key("metrics", len(shared))
+            shared[case.search_key] = self._add(key, case.search, shared[case.setup_key])
+        return shared[case.search_key]
 
-    def _add(self, name: tuple[Any, ...], function: Callable[..., Any], *inputs: Any) -> TaskRef:
-        key = (f"{name[0]}-{self._token}", *name[1:])
-        if key not in self.tasks:
-            self.tasks[key] = Task(key, function, *inputs)
+    def _key(self, name: str, *index: int) -> Key:
+        return (f"{name}-{self._token}", *index)
+
+    def _add(self, key: Key, function: Callable[..., Any], *inputs: Any) -> TaskRef:
+        self.tasks[key] = Task(key, partial(tasks.on_worker, release(), function), *inputs)
         return TaskRef(key)

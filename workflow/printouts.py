@@ -1,12 +1,12 @@
 """What the commands print: an object for --json, and the same facts as text."""
 
-from collections import Counter
 from typing import Any
 
 from mmcore.formulas import STD_SCALE
 from mmcore.tally import COUNT
 from workflow import costs
 from workflow.comparison import compare_with_paper
+from workflow.errors import InputError
 from workflow.reduction import Fit, Reduction
 from workflow.schema import FORMAT_VERSION
 from workflow.survey import Survey
@@ -21,7 +21,7 @@ def dry_run_text(state: Survey) -> str:
     needed, (free_bytes, _) = costs.footprint(state), costs.free_space(state.store.path)
     rows, columns = state.store.chunking.counts(campaign)
     hours = float(f"{costs.core_hours(state):.2g}")
-    return _aligned(
+    text = _aligned(
         {
             "Cases": f"{campaign.grid.size}",
             "Trials": f"{campaign.trials} a case, of which {campaign.kept} are kept singly",
@@ -32,23 +32,27 @@ def dry_run_text(state: Survey) -> str:
             "Inodes": f"up to {needed.inodes}",
         }
     )
+    try:
+        costs.check_space(state)
+    except InputError as error:
+        return f"{text}\nThe run would be refused: {error}"
+    return text
 
 
 def status_object(state: Survey, *, verified: bool) -> dict[str, Any]:
     """Return what `status --json` prints."""
     store, campaign, pending = state.store, state.store.campaign, state.pending()
     rows, columns = store.chunking.counts(campaign)
-    unfinished = Counter({chunk.row: chunk.n_cases for chunk, _ in pending}).total()
     return {
         "complete": state.complete,
         "format_version": FORMAT_VERSION,
         "seed": campaign.seed,
         "cases": campaign.grid.size,
-        "cases_done": campaign.grid.size - unfinished,
+        "cases_done": int((state.trials_done == campaign.trials).sum()),
         "trials_per_case": campaign.trials,
         "kept_per_case": campaign.kept,
         "trials": campaign.grid.size * campaign.trials,
-        "trials_done": sum(state.done_of(chunk).trials * chunk.n_cases for chunk in store.chunks()),
+        "trials_done": int(state.trials_done.sum()),
         "tasks": rows * columns,
         "tasks_done": rows * columns - len(pending),
         "core_hours": state.cpu_seconds / 3600,
@@ -112,6 +116,10 @@ def results_text(reduction: Reduction) -> str:
     notes = [
         f"{_FIT_TITLES[name][0]}: {fit.note}." for name, fit in reduction.fits.items() if fit.note
     ]
+    if len(kinds := {case.kind._replace(ref_time=0) for case in reduction.cases}) > 1:
+        notes.append(
+            f"The points mix {len(kinds)} kinds of search, which the formulas cannot tell apart."
+        )
     return "\n".join(lines + notes)
 
 

@@ -1,17 +1,24 @@
 """Progress on standard error: a bar in a terminal, and plain lines anywhere else."""
 
+import contextlib
+import logging
 import sys
 import time
 
 from tqdm import tqdm
 
 LINE_INTERVAL_S = 10.0
+LOGGER = logging.getLogger("workflow")
+LOGGER.setLevel(logging.INFO)
+LOGGER.addHandler(logging.NullHandler())
 
 
 def say(message: str) -> None:
     """Tell the user something, without disturbing standard output."""
-    tqdm.write(message, file=sys.stderr)
-    sys.stderr.flush()
+    LOGGER.info(message)
+    with contextlib.suppress(OSError):  # a lost terminal must not stop a run or its clean-up
+        tqdm.write(message, file=sys.stderr)
+        sys.stderr.flush()
 
 
 class Progress:
@@ -39,7 +46,7 @@ class Progress:
             self._bar.set_description_str(text, refresh=False)
             self._bar.update(fraction - self._bar.n)
         # Lines thin out as a run goes on, so that a long one leaves a short log.
-        elif self._finished in (1, self._tasks) or now - self._last_line >= max(
+        elif self._finished == self._tasks or now - self._last_line >= max(
             LINE_INTERVAL_S, elapsed / 20
         ):
             self._last_line = now

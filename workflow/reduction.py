@@ -8,9 +8,8 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.fitting import FORMULAS, Formula, refit
-from mmcore.lattices import Lattice
 from mmcore.tally import COUNT, pool
-from workflow.campaign import Case
+from workflow.cases import Case
 from workflow.chunk_io import ChunkIO
 from workflow.chunks import Chunk
 from workflow.schema import TALLY
@@ -25,6 +24,7 @@ class Fit:
     """One formula against the pooled points. Without a refit, what depends on one is NaN."""
 
     formula: Formula
+    variables: Array  # (4, points)
     measured: Array  # (points,)
     sigmas: Array  # (points,)
     published: Array  # (points,)
@@ -56,6 +56,7 @@ class Reduction:
 
     cases: list[Case]
     tallies: Array  # (cases, TALLY_SIZE)
+    members: list[list[int]]  # the cases that each point pools
     points: Array  # (points, POINT_LABELS)
     fits: dict[str, Fit]
 
@@ -72,26 +73,28 @@ def merge_row(root: Path, chunks: list[Chunk]) -> Array:
 def reduce_cases(cases: list[Case], rows: list[Array]) -> Reduction:
     """Pool the cases over duty cycle and frequency, and fit both formulas."""
     tallies = np.concatenate(rows)
-    members = defaultdict(list)
-    for index in np.flatnonzero(tallies[:, COUNT] > 1):
-        members[tuple(getattr(cases[index], name) for name in POINT_LABELS)].append(index)
-    points = np.reshape(list(members), (-1, len(POINT_LABELS)))
-    pooled = [pool(tallies[indices]) for indices in members.values()]
+    groups = defaultdict(list)
+    for index in np.flatnonzero(tallies[:, COUNT] > 1).tolist():
+        layout, kind, _, *maxima = cases[index]
+        groups[(*layout[:2], *maxima), layout.segment_list, kind].append(index)
+    members = list(groups.values())
+    points = np.reshape([key[0] for key in groups], (-1, len(POINT_LABELS)))
+    pooled = [pool(tallies[indices]) for indices in members]
 
-    # The formulas take a bank's own mean or width, in place of its maximum mismatch.
-    lattice = Lattice("Ans", 4)
     fits = {}
-    for name, ratio in {"mean": lattice.mean, "std": lattice.std}.items():
+    for name, formula in FORMULAS.items():
+        # The formulas take a bank's own mean or width, in place of its maximum mismatch.
+        ratios = np.array([getattr(kind.tiling_lattice, name) for *_, kind in groups])
+        variables = np.vstack([points.T[:2], points.T[2:] * ratios])
         measured, sigmas = np.reshape([point[name] for point in pooled], (-1, 2)).T
-        variables = (points * [1, 1, ratio, ratio]).T
-        fits[name] = _fit(FORMULAS[name], variables, measured, np.maximum(sigmas, MIN_SIGMA))
-    return Reduction(cases, tallies, points, fits)
+        fits[name] = _fit(formula, variables, measured, np.maximum(sigmas, MIN_SIGMA))
+    return Reduction(cases, tallies, members, points, fits)
 
 
 def reduce_store(store: Store) -> Reduction:
     """Reduce whatever a store holds, in this process."""
     rows = [merge_row(store.path, chunks) for chunks in store.rows()]
-    return reduce_cases(store.campaign.grid.cases(), rows)
+    return reduce_cases(store.campaign.grid.cases, rows)
 
 
 def _fit(formula: Formula, variables: Array, measured: Array, sigmas: Array) -> Fit:
@@ -103,4 +106,4 @@ def _fit(formula: Formula, variables: Array, measured: Array, sigmas: Array) -> 
     published, refitted = (
         formula.evaluate(c, variables) for c in (formula.published, coefficients)
     )
-    return Fit(formula, measured, sigmas, published, refitted, coefficients, note)
+    return Fit(formula, variables, measured, sigmas, published, refitted, coefficients, note)

@@ -27,6 +27,8 @@ def write_results(store: Store, reduction: Reduction) -> None:
         name: Column(Variable(("point",), *CASE_LABELS[name]), values)
         for name, values in zip(POINT_LABELS, reduction.points.T, strict=True)
     }
+    first_cases = np.array([cases[0] for cases in reduction.members], dtype=int)
+    table["first_case"] = Column(Variable(("point",), "first of the pooled cases"), first_cases)
     attributes: dict[str, float | str] = {"std_scale": STD_SCALE}
     for name, fit in reduction.fits.items():
         table |= _fit_columns(name, fit)
@@ -41,8 +43,6 @@ def write_results(store: Store, reduction: Reduction) -> None:
 def _summary(reduction: Reduction) -> Table:
     tallies = reduction.tallies
     table = case_labels(reduction.cases)
-    segments = np.array([case.n_segments for case in reduction.cases])
-    table["n_segments"] = Column(Variable(("case",), "number of segments"), segments)
     table["n_trials"] = Column(
         Variable(("case",), "number of trials summarised"), tallies[:, tally.COUNT].astype(int)
     )

@@ -1,12 +1,13 @@
 """What a store holds: the names, dimensions, types and descriptions of its arrays."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.tally import BINS, HISTOGRAMMED, QUANTITIES
-from workflow.campaign import Case
+from workflow.cases import Case
 
 FORMAT_NAME = "cw-mismatch store"
 FORMAT_VERSION = 1
@@ -38,28 +39,36 @@ MISMATCH_NAMES = {
     "mu_coh": "coherent metric mismatch averaged over segments",
 }
 CASE_LABELS = {
-    "t_coh_days": ("segment length", "d"),
+    "t_coh_days": ("mean segment length", "d"),
     "t_semi_days": ("span of the search", "d"),
     "duty_cycle": ("duty cycle", "1"),
     "frequency_hz": ("signal frequency", "Hz"),
     "semi_max": ("maximum semicoherent metric mismatch", "1"),
     "coh_max": ("maximum coherent metric mismatch, or 0 for no interpolation", "1"),
-}
-AXES = {
-    "parameter": ("alpha", "delta", "f", "fdot"),
-    "supersky": ("n_a", "n_b", "nu_dot", "nu"),
+    "n_segments": ("number of segments", "1"),
+    "segment_list": ("index into the campaign's segment lists, or -1 for even segments", "1"),
+    "detectors": ("detectors", "1"),
+    "sensitivities": ("relative amplitude sensitivities of the detectors", "1"),
+    "ref_time": ("GPS reference time", "s"),
+    "spindowns": ("number of spindowns", "1"),
+    "sky_alpha": ("right ascension of a directed search, or NaN for all-sky", "rad"),
+    "sky_delta": ("declination of a directed search, or NaN for all-sky", "rad"),
+    "lattice": ("lattice", "1"),
+    "bank": ("how templates are laid and chosen", "1"),
 }
 
 _EACH = ("case", "trial")
-_POINT_UNITS = "rad, rad, Hz, Hz/s"
+_POINT_UNITS = "rad for angles, Hz/s^k for the k-th derivative of frequency"
 TRIAL_VARIABLES = {
     **{name: Variable(_EACH, MISMATCH_NAMES[name]) for name in QUANTITIES},
     "cos_iota": Variable(_EACH, "cosine of the inclination"),
     "psi": Variable(_EACH, "polarisation angle", "rad"),
     "signal": Variable((*_EACH, "parameter"), "signal", _POINT_UNITS),
-    "template": Variable((*_EACH, "parameter"), "nearest semicoherent template", _POINT_UNITS),
+    "template": Variable((*_EACH, "parameter"), "semicoherent template", _POINT_UNITS),
     "offset": Variable(
-        (*_EACH, "supersky"), "semicoherent lattice point less signal", "1, 1, Hz/s, Hz"
+        (*_EACH, "supersky"),
+        "semicoherent lattice point less signal",
+        "1 for n, Hz/s^k for the k-th derivative of nu",
     ),
 }
 
@@ -77,21 +86,41 @@ KEPT, CPU_SECONDS, COUNTED = range(3)
 TALLY = slice(COUNTED, None)
 
 
-def trial_shape_and_type(name: str) -> tuple[tuple[int, ...], np.dtype]:
+def point_axes(spindowns: int) -> dict[str, tuple[str, ...]]:
+    """Name the entries of the last dimension of `signal` and `template`, and of `offset`."""
+    return {
+        "parameter": ("alpha", "delta", "f", "fdot", "fddot")[: 3 + spindowns],
+        "supersky": ("n_a", "n_b", *("nu_dot", "nu_ddot")[:spindowns], "nu"),
+    }
+
+
+def trial_shape_and_type(name: str, spindowns: int) -> tuple[tuple[int, ...], np.dtype]:
     """Return the shape and type of one trial's value in a variable of `trials`."""
-    shape = tuple(len(AXES[axis]) for axis in TRIAL_VARIABLES[name].dimensions[2:])
-    return shape, np.dtype(np.float64 if shape else np.float32)
+    is_point = len(TRIAL_VARIABLES[name].dimensions) > len(_EACH)
+    return ((3 + spindowns,), np.dtype(np.float64)) if is_point else ((), np.dtype(np.float32))
+
+
+def widened(name: str, values: Array, spindowns: int) -> Array:
+    """Give points zeros for the spindowns that only other cases of their campaign have."""
+    if values.ndim == 1:
+        return values
+    place = values.shape[1] - (name == "offset")  # nu stays last
+    return np.insert(values, [place] * (3 + spindowns - values.shape[1]), 0, axis=1)
 
 
 def case_labels(cases: list[Case]) -> Table:
     """Return the columns that say which case is which."""
     table = {"case": Column(Variable(("case",), "index of the case"), np.arange(len(cases)))}
-    for name, values in zip(Case._fields, np.array(cases).T, strict=True):
-        table[name] = Column(Variable(("case",), *CASE_LABELS[name]), values)
+    rows = [case.labels() for case in cases]
+    for name, description in CASE_LABELS.items():
+        table[name] = Column(Variable(("case",), *description), _array([row[name] for row in rows]))
     return table
 
 
-def axis_labels(name: str, labels: tuple[str, ...]) -> Table:
+def axis_labels(name: str, labels: Sequence[str]) -> Table:
     """Return a coordinate that names the entries along a dimension."""
-    values = np.array(labels, dtype=np.dtypes.StringDType())
-    return {name: Column(Variable((name,), f"name of each entry along {name}"), values)}
+    return {name: Column(Variable((name,), f"name of each entry along {name}"), _array(labels))}
+
+
+def _array(values: Sequence[float | str]) -> Array:
+    return np.array(values, dtype=np.dtypes.StringDType() if isinstance(values[0], str) else None)

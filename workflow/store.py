@@ -1,8 +1,5 @@
 """A store as a whole: recognising one, laying it out, and guarding it."""
 
-import contextlib
-import errno
-import fcntl
 import importlib.metadata
 import itertools
 import json
@@ -16,17 +13,16 @@ from typing import Any, Self
 import numpy as np
 import zarr
 
-from mmcore.segments import PAPER_REF_TIME
 from workflow import schema
 from workflow.campaign import Campaign
 from workflow.chunk_io import RECORDS_PATH
 from workflow.chunks import Chunk, Chunking
 from workflow.errors import InputError
+from workflow.locks import LOCK_FILE
 from workflow.zarr_arrays import consolidate, create_array, write_attributes, write_table
 
 StorePath = str | os.PathLike[str]
 
-LOCK_FILE = "driver.lock"
 _PACKAGES = ("cw-mismatch", "numpy", "scipy", "pyerfa", "dask", "distributed", "zarr")
 
 
@@ -87,9 +83,10 @@ class Store:
         for leftover in self.path.rglob("*.partial"):  # from a writer that was killed
             leftover.unlink(missing_ok=True)
 
-        cases, chunking = self.campaign.grid.cases(), self.chunking
+        cases, chunking = self.campaign.grid.cases, self.chunking
+        spindowns = max(self.campaign.grid.spindowns)
         for name, variable in schema.TRIAL_VARIABLES.items():
-            each, dtype = schema.trial_shape_and_type(name)
+            each, dtype = schema.trial_shape_and_type(name, spindowns)
             _require_array(
                 self.path / "trials" / name,
                 variable,
@@ -106,7 +103,7 @@ class Store:
             np.dtype(float),
         )
         write_table(self.path / "trials", schema.case_labels(cases))
-        for axis, labels in schema.AXES.items():
+        for axis, labels in schema.point_axes(spindowns).items():
             write_table(self.path / "trials", schema.axis_labels(axis, labels))
         write_table(self.path / "tallies", schema.axis_labels("field", schema.RECORD_FIELDS))
         write_attributes(self.path / "trials", {"coordinates": " ".join(schema.CASE_LABELS)})
@@ -116,14 +113,8 @@ class Store:
         attributes = {
             "format": schema.FORMAT_NAME,
             "format_version": schema.FORMAT_VERSION,
-            "campaign": self.campaign.model_dump(mode="json"),
+            "campaign": self.campaign.as_json(),
             "seed": self.campaign.seed,
-            "setup": {
-                "detectors": ["L1"],
-                "ref_time": PAPER_REF_TIME,
-                "spindowns": 1,
-                "lattice": "Ans",
-            },
             "chunk_shape": {"cases": self.chunking.cases, "trials": self.chunking.trials},
             "summarised": summarised,
             "versions": list(self.versions),
@@ -141,25 +132,6 @@ class Store:
         current["python"] = platform.python_version()
         known = current in self.versions
         return self if known else replace(self, versions=(*self.versions, current))
-
-
-@contextlib.contextmanager
-def driver_lock(root: Path) -> Iterator[None]:
-    """Keep other drivers out. The system drops the lock when its holder dies, however it dies."""
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        lock = (root / LOCK_FILE).open("a")
-    except OSError as error:
-        raise InputError(f"cannot write a store at {root}: {error.strerror}") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {root}") from None
-        except OSError as error:  # some cluster file systems are mounted without locks
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
-        yield
 
 
 def read_metadata(node: Path) -> dict[str, Any] | None:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from mmcore.arrays import Array
 from workflow import schema
 from workflow.chunk_io import RECORDS_PATH, ChunkIO, done_in
 from workflow.chunks import Chunk, Done
@@ -17,7 +20,12 @@ class Survey:
     store: Store
     done: dict[tuple[int, int], Done] = field(default_factory=dict)  # by row and column
     damage: dict[str, str] = field(default_factory=dict)  # the fault of each damaged file
+    damaged_chunks: list[Chunk] = field(default_factory=list)
+    trials_done: Array = field(init=False)  # (cases,) trials tallied
     cpu_seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.trials_done = np.zeros(self.store.campaign.grid.size, int)
 
     def done_of(self, chunk: Chunk) -> Done:
         return self.done.get((chunk.row, chunk.column), Done())
@@ -51,12 +59,16 @@ def survey(store: Store, *, verify: bool) -> Survey:
                 intact([chunk_file(store.path / name, len(shape))])
 
     for chunk in store.chunks():
-        if (store.summarised or io.record_file(chunk).exists()) and intact([io.record_file(chunk)]):
+        if not (store.summarised or io.record_file(chunk).exists()):
+            continue
+        if intact([io.record_file(chunk)]):
             records = io.read_records(chunk)
-            done = done_in(records)
-            result.cpu_seconds += float(records[:, schema.CPU_SECONDS].sum())
-            if not (verify and done.kept) or intact(io.trial_files(chunk)):
-                result.done[chunk.row, chunk.column] = done
+            if not (verify and records[:, schema.KEPT].any()) or intact(io.trial_files(chunk)):
+                result.done[chunk.row, chunk.column] = done_in(records)
+                result.trials_done[chunk.cases] += records[:, schema.COUNTED].astype(int)
+                result.cpu_seconds += float(records[:, schema.CPU_SECONDS].sum())
+                continue
+        result.damaged_chunks.append(chunk)
     return result
 
 

@@ -2,30 +2,50 @@
 
 import ctypes
 import functools
+import logging
 import time
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
 from mmcore.fstat import Kernel
-from mmcore.geometry import Geometry
-from mmcore.segments import paper_setup
+from mmcore.search import Search
 from mmcore.tally import add_to_tally
-from mmcore.trials import Search, run_trials
-from workflow.campaign import Case, Timing
-from workflow.chunk_io import ChunkIO, done_in
+from mmcore.trials import run_trials
+from workflow import schema
+from workflow.cases import Case
+from workflow.chunk_io import Advance, ChunkIO, done_in
 from workflow.chunks import Chunk
+from workflow.errors import RunError, describe
+from workflow.locks import Claim
 from workflow.reduction import Reduction, merge_row, reduce_cases
+from workflow.releases import require_release
 from workflow.result_tables import write_results
-from workflow.schema import CPU_SECONDS, KEPT, TALLY, TRIAL_VARIABLES
 from workflow.store import Store
+
+
+@dataclass(frozen=True)
+class Row:
+    """What the chunks of one row have in common."""
+
+    cases: list[Case]
+    seed: int
+    spindowns: int  # the most that any case of the campaign has
+
+
+def on_worker(release: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a task, if this worker is fit to. Every release has this entry, under this name."""
+    require_release(release)
+    tune_process()
+    return function(*arguments)
 
 
 @functools.cache
 def tune_process() -> None:
-    """Give this process one BLAS thread, and stop glibc from handing back NumPy's temporaries.
+    """Give each task one BLAS thread, and stop glibc from handing back NumPy's temporaries.
 
     Dask's nanny sets MALLOC_TRIM_THRESHOLD_=65536. Each temporary array is then mapped afresh,
     which makes the kernel several times slower. Doing it here covers users' own clusters too.
@@ -37,62 +57,62 @@ def tune_process() -> None:
         mallopt(mmap_threshold, 16 * 2**20)
 
 
-def compute_geometry(timing: Timing) -> Geometry:
-    tune_process()
-    return Geometry(paper_setup(*timing))
-
-
-def compute_metrics(geometry: Geometry, frequency_hz: float) -> Search:
-    tune_process()
-    return Search(geometry, frequency_hz)
-
-
-def simulate_chunk(
-    root: Path, chunk: Chunk, cases: list[Case], seed: int, searches: list[Search]
-) -> None:
-    """Bring one chunk up to its goal. `searches` has one entry for each case."""
-    tune_process()
-    io = ChunkIO(root)
+def simulate_chunk(claim: Claim, row: Row, chunk: Chunk, searches: list[Search]) -> None:
+    """Bring one chunk of the store up to its goal. `searches` has one entry for each case."""
+    claim.require()
+    io = ChunkIO(claim.root)
     records = io.read_records(chunk)
     if chunk.to_run(done_in(records)):
-        io.write(chunk, *advance_chunk(chunk, records, cases, seed, searches))
+        advance = advance_chunk(row, chunk, records, searches)
+        claim.require()
+        save(io, chunk, advance)
 
 
-def advance_chunk(
-    chunk: Chunk, records: Array, cases: list[Case], seed: int, searches: list[Search]
-) -> tuple[dict[str, Array], Array]:
-    """Compute a chunk's missing trials. Return those to keep, and the records that follow."""
-    done = done_in(records)
-    wanted = chunk.to_run(done)
-    start = wanted.start - chunk.first_trial
-    to_tally, to_keep = slice(done.trials - start, None), slice(chunk.goal.kept - start)
-    kept: dict[str, list[Array]] = {n: [] for n in TRIAL_VARIABLES if done.kept < chunk.goal.kept}
+def save(io: ChunkIO, chunk: Chunk, advance: Advance) -> None:
+    """Write what a chunk's cases achieved, and only then report those that failed."""
+    io.write(chunk, advance)
+    if failures := advance.failures:
+        others = f" ({len(failures) - 1} more cases beside it failed too)" * (len(failures) > 1)
+        raise RunError(failures[0] + others)
 
-    records = records.copy()
+
+def advance_chunk(row: Row, chunk: Chunk, records: Array, searches: list[Search]) -> Advance:
+    """Compute a chunk's missing trials. This touches no file."""
+    advance = Advance(records.copy(), {}, [])
     kernel = None
-    for record, case, search in zip(records, cases, searches, strict=True):
-        began = time.thread_time()
+    for index, (case, search) in enumerate(zip(row.cases, searches, strict=True)):
+        began, record, done = time.thread_time(), advance.records[index], done_in(records[index])
+        if not (wanted := chunk.to_run(done)):
+            continue
         if kernel is None or kernel.geometry is not search.geometry:
             kernel = Kernel(search.geometry)
+        start = wanted.start - chunk.first_trial
         try:
-            trials = run_trials(search, kernel, case.semi_max, case.coh_max, seed, wanted)
-            record[TALLY] = add_to_tally(record[TALLY], trials, to_tally)
+            trials = run_trials(search, kernel, case.semi_max, case.coh_max, row.seed, wanted)
+            untallied = slice(done.trials - start, None)
+            record[schema.TALLY] = add_to_tally(record[schema.TALLY], trials, untallied)
         except Exception as error:
-            error.add_note(f"in the case {case}")
-            raise
-        for name, rows in kept.items():
-            rows.append(getattr(trials, name)[to_keep])
-        record[KEPT] = chunk.goal.kept
-        record[CPU_SECONDS] += time.thread_time() - began
-    return {name: np.stack(rows) for name, rows in kept.items()}, records
+            logging.getLogger(__name__).warning("Failed: %s", case, exc_info=True)
+            advance.failures.append(f"case {chunk.cases.start + index} ({case}): {describe(error)}")
+            continue
+        if done.kept < chunk.goal.kept:
+            count = chunk.goal.kept - start
+            advance.kept[index] = {
+                name: schema.widened(name, getattr(trials, name)[:count], row.spindowns)
+                for name in schema.TRIAL_VARIABLES
+            }
+        record[schema.KEPT] = chunk.goal.kept
+        record[schema.CPU_SECONDS] += time.thread_time() - began
+    return advance
 
 
-def merge_when_done(root: Path, chunks: list[Chunk], _finished: list[None]) -> Array:
-    return merge_row(root, chunks)
+def merge_when_done(claim: Claim, chunks: list[Chunk], _finished: list[None]) -> Array:
+    claim.require()
+    return merge_row(claim.root, chunks)
 
 
-def fit_and_write(store: Store, rows: list[Array]) -> Reduction:
-    tune_process()
-    reduction = reduce_cases(store.campaign.grid.cases(), rows)
+def fit_and_write(claim: Claim, store: Store, rows: list[Array]) -> Reduction:
+    reduction = reduce_cases(store.campaign.grid.cases, rows)
+    claim.require()
     write_results(store, reduction)
     return reduction

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workflow.errors import InputError
 
-MAX_BYTES = 2**20
+MAX_BYTES = 4 * 2**20
 
 _MARKS = [  # UTF-32 comes first, because its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,16 +18,21 @@ _MARKS = [  # UTF-32 comes first, because its little-endian mark starts with UTF
 _LOOKALIKES = str.maketrans("\u00a0\u2009\u202f\u2212", "   -", "\ufeff\u200b")
 
 
+def read_bytes(path: Path, count: int) -> bytes:
+    """Return the first bytes of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
 def read_text(path: Path) -> str:
     """Return a file's text with plain line ends, and no byte-order mark.
 
     Bytes that are not UTF-8 become U+FFFD, which is harmless in a comment and an error elsewhere.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    data = read_bytes(path, MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MiB")
     text = data.decode(_encoding(data), errors="replace").rstrip("\0\x1a")

@@ -1,0 +1,106 @@
+"""Finding the semicoherent template with the loudest summed 2F, as a real search does.
+
+The lattice is searched outwards from the nearest template, in shells that each double the number
+of templates, and likewise around the signal's mirror image in the other hemisphere. In each shell
+a cheap score picks a short list, and the F-statistic decides. The search ends when two shells in a
+row have hardly lowered the block's mean loss.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mmcore.arrays import Array, dot
+from mmcore.banks import Match
+from mmcore.draws import Draws
+from mmcore.fstat import Kernel, Signals
+from mmcore.search import ONLY, Search, Tiling
+
+
+class Effort(NamedTuple):
+    """How hard to look."""
+
+    first_shell: int = 32  # templates
+    most: int = 8192  # templates in all, around the signal itself
+    mirror_share: float = 0.25  # templates around the mirror image, for each around the signal
+    short_list: int = 12  # templates of each shell
+    settled: float = 0.002  # the fall in the mean loss, over two shells, that ends the search
+
+
+EFFORT = Effort()
+
+
+class _Block:
+    """A block of signals, and the ways of rating a template for each."""
+
+    def __init__(
+        self, search: Search, tiling: Tiling, kernel: Kernel, seen: list[Signals], draws: Draws
+    ) -> None:
+        self._tiling, self._kernel, self._seen, self._draws = tiling, kernel, seen, draws
+        self._shares = [search.weights[each.segments, None] * each.power for each in seen]
+        strength = sum(each.sum(axis=0) for each in self._shares)
+        self._shares = [each / strength for each in self._shares]
+
+    def loss(self, centres: Array, beyond: Array) -> Array:
+        """Return the share of the summed rho^2 that each signal's template loses."""
+        return self._rate(centres, beyond, self._kernel.mismatch)
+
+    def score(self, centres: Array, beyond: Array) -> Array:
+        """Return a stand-in for `loss` that ranks much as it does. It never enters a result."""
+
+        def saturating(signals: Signals, templates: Array) -> Array:
+            phase = self._kernel.phase_difference(signals, templates)
+            return 1 - 1 / (1 + dot(phase, phase))
+
+        return self._rate(centres, beyond, saturating)
+
+    def _rate(
+        self, centres: Array, beyond: Array, rate: Callable[[Signals, Array], Array]
+    ) -> Array:
+        tiling, draws = self._tiling, self._draws
+        match = tiling.semi_match(centres, draws.semi_shift, beyond)
+        total = np.where(
+            tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max)[0], 0, np.inf
+        )
+        for signals, shares in zip(self._seen, self._shares, strict=True):
+            templates = match.templates
+            if tiling.coh_max:
+                templates = tiling.coherent_match(signals.segments, templates, draws.coh_shift)[0]
+            total += dot(shares, rate(signals, templates))
+        return total
+
+
+def loudest_match(
+    search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
+) -> Match:
+    """Return each signal's loudest semicoherent template."""
+    seen = [kernel.observe(batch, signal, envelope) for batch in kernel.batches]
+    block, effort = _Block(search, tiling, kernel, seen, draws), EFFORT
+    images = np.concatenate([signal, tiling.semi.mirrored(ONLY, signal)], axis=1)
+    shares = (1, 0 if search.sky else effort.mirror_share)
+    trials = np.arange(signal.shape[-1])
+
+    best_centres = signal
+    best_beyond = np.zeros((search.lattice.dimensions, 1, len(trials)), np.float32)
+    best_loss = block.loss(best_centres, best_beyond)
+    means, inner, outer = [best_loss.mean()], 0, effort.first_shell
+    while inner < effort.most and (len(means) < 3 or means[-3] - means[-1] >= effort.settled):
+        vectors = tiling.semi.neighbours(outer)
+        parts = [vectors[:, int(inner * share) : int(outer * share)] for share in shares]
+        shell = np.hstack(parts)
+        sides = np.repeat([0, 1], [part.shape[1] for part in parts])
+        scores = [
+            block.score(images[:, side, None], vector[:, None, None])
+            for side, vector in zip(sides, shell.T, strict=True)
+        ]
+        for picks in np.argsort(scores, axis=0, kind="stable")[: effort.short_list]:
+            centres, beyond = images[:, sides[picks], trials][:, None], shell[:, None, picks]
+            loss = block.loss(centres, beyond)
+            better = loss < best_loss
+            best_loss = np.where(better, loss, best_loss)
+            best_centres = np.where(better, centres, best_centres)
+            best_beyond = np.where(better, beyond, best_beyond)
+        means.append(best_loss.mean())
+        inner, outer = outer, 2 * outer
+    return tiling.semi_match(best_centres, draws.semi_shift, best_beyond)

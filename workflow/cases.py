@@ -1,0 +1,114 @@
+"""One point of a campaign's grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmcore.constants import DAY_S
+from mmcore.geometry import Geometry
+from mmcore.lattices import Lattice
+from mmcore.search import Search, search_lattice
+from mmcore.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup
+
+EVEN = -1  # in place of the index of a segment list
+
+
+class Layout(NamedTuple):
+    """A case's segments. For a list, these are its mean length, its span and its duty cycle."""
+
+    t_coh_days: float
+    t_semi_days: float
+    duty_cycle: float
+    n_segments: int
+    segment_list: int = EVEN
+
+
+def layout_of(setup: Setup, segment_list: int) -> Layout:
+    """Describe any segments in the paper's terms."""
+    lengths, span = np.diff(setup.segments) / DAY_S, np.ptp(setup.segments) / DAY_S
+    numbers = float(lengths.mean()), float(span), float(lengths.sum() / span)
+    return Layout(*numbers, len(lengths), segment_list)
+
+
+class Kind(NamedTuple):
+    """The choices that the paper held fixed, and its formulas know nothing of."""
+
+    detectors: tuple[str, ...] = PAPER_DETECTORS
+    sensitivities: tuple[float, ...] = (1.0,)
+    ref_time: float = PAPER_REF_TIME
+    spindowns: int = 1
+    sky: tuple[float, float] | None = None
+    lattice: str = "Ans"
+    bank: str = "paper"
+
+    @property
+    def tiling_lattice(self) -> Lattice:
+        return search_lattice(self.lattice, self.spindowns, directed=self.sky is not None)
+
+    def departures(self) -> list[str]:
+        """Say in which of these a search differs from the paper's."""
+        found = {
+            f"detectors {','.join(self.detectors)}": self.detectors != PAPER_DETECTORS,
+            f"{self.spindowns} spindowns": self.spindowns != 1,
+            "a fixed sky position": self.sky is not None,
+            f"the {self.lattice} lattice": self.lattice != "Ans",
+            f"the {self.bank} bank": self.bank != "paper",
+        }
+        return [text for text, differs in found.items() if differs]
+
+
+class Case(NamedTuple):
+    """All that fixes a distribution of trials."""
+
+    layout: Layout
+    kind: Kind
+    frequency_hz: float
+    semi_max: float
+    coh_max: float
+
+    @property
+    def setup_key(self) -> tuple[object, ...]:
+        """What cases must have in common to share a geometry."""
+        kind = self.kind
+        return self.layout, kind.detectors, kind.sensitivities, kind.ref_time, kind.spindowns
+
+    @property
+    def search_key(self) -> tuple[object, ...]:
+        """What cases must have in common to share their metrics."""
+        return self.layout, self.kind, self.frequency_hz
+
+    @property
+    def like_the_paper(self) -> bool:
+        return self.layout.segment_list == EVEN and not self.kind.departures()
+
+    def search(self, geometry: Geometry) -> Search:
+        """Compute this case's metrics, given the geometry of its setup."""
+        kind = self.kind
+        return Search(
+            geometry, self.frequency_hz, lattice=kind.lattice, sky=kind.sky, bank=kind.bank
+        )
+
+    def labels(self) -> dict[str, float | str]:
+        """Return the values under the names that a store gives them."""
+        alpha, delta = self.kind.sky or (float("nan"),) * 2
+        return {
+            **self.layout._asdict(),
+            "frequency_hz": self.frequency_hz,
+            "semi_max": self.semi_max,
+            "coh_max": self.coh_max,
+            "detectors": ",".join(self.kind.detectors),
+            "sensitivities": ",".join(map(repr, self.kind.sensitivities)),
+            "ref_time": self.kind.ref_time,
+            "spindowns": self.kind.spindowns,
+            "sky_alpha": alpha,
+            "sky_delta": delta,
+            "lattice": self.kind.lattice,
+            "bank": self.kind.bank,
+        }
+
+    def __str__(self) -> str:
+        labels = self.labels()
+        names = "t_coh_days", "t_semi_days", "duty_cycle", "frequency_hz", "semi_max", "coh_max"
+        return ", ".join(
+            [*(f"{name} = {labels[name]:g}" for name in names), *self.kind.departures()]
+        )

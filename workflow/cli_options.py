@@ -1,0 +1,15 @@
+"""Options that several commands have."""
+
+import click
+
+JSON_OPTION = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def whole_number(text: str) -> int:
+    """Read 100000, 100_000 or 1e5."""
+    try:
+        return int(text)
+    except ValueError:
+        if float(text).is_integer() and abs(float(text)) < 2**53:
+            return int(float(text))
+        raise ValueError(f"{text} is not a whole number") from None

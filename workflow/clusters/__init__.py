@@ -1,0 +1,1 @@
+"""Where tasks run: local cores, a batch system, or a cluster that is already there."""

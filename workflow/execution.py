@@ -1,0 +1,180 @@
+"""One pass over a store's pending chunks, on a pool of workers."""
+
+import contextlib
+import errno
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from dask.typing import Key
+from distributed import Future, KilledWorker, as_completed
+from distributed.client import FutureCancelledError
+
+from workflow import tasks
+from workflow.chunk_io import ChunkIO
+from workflow.chunks import Chunk
+from workflow.clusters.pool import Pool, PoolError
+from workflow.costs import relative_cost
+from workflow.errors import RunError, describe
+from workflow.graph import Graph
+from workflow.locks import Claim, StoreOutOfReachError
+from workflow.progress import Progress, say
+from workflow.reduction import Reduction, reduce_store
+from workflow.releases import OtherReleaseError, release
+from workflow.result_tables import write_results
+from workflow.survey import Survey
+
+POLL_S = 0.1
+MAX_FULL_DISK_FAILURES = 8  # in a row, after which more computing would only be thrown away
+
+
+class Pass:
+    """Tries every pending chunk once. A failed task does not stop the others.
+
+    Attributes
+    ----------
+    finished
+        How many tasks succeeded.
+    failures
+        What the others raised.
+    """
+
+    def __init__(self, state: Survey, claim: Claim, pool: Pool) -> None:
+        self.finished = 0
+        self.failures: list[BaseException] = []
+        self._store, self._claim, self._pool = state.store, claim, pool
+        self._graph = Graph(state.store)
+        costs = list(map(relative_cost, state.store.campaign.grid.cases))
+        self._pending = [(each, sum(costs[each.cases]) * len(n)) for each, n in state.pending()]
+        self._progress = Progress([cost for _, cost in self._pending])
+        self._full_disk_failures = 0
+
+    @property
+    def only_lost_workers(self) -> bool:
+        """Whether every failure came from the loss of workers, and none from a task itself."""
+        return all(isinstance(each, KilledWorker | FutureCancelledError) for each in self.failures)
+
+    def in_graph(self) -> Reduction | None:
+        """Submit the whole graph, whose tasks write to the store. Return None if any failed."""
+        keys, last_key = self._graph.add_all(self._claim, [chunk for chunk, _ in self._pending])
+        costs = {key: cost for key, (_, cost) in zip(keys, self._pending, strict=True)}
+        *futures, last = self._pool.client.get(self._graph.tasks, [*keys, last_key], sync=False)
+        with contextlib.closing(self._progress), _released([*futures, last]):
+            for future in self._completions(as_completed(futures, loop=self._pool.client.loop)):
+                with self._outcome(costs[future.key]):
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+            if self.failures:
+                return None
+            self._progress.close()
+            say("Merging and fitting.")
+            for future in self._completions(as_completed([last], loop=self._pool.client.loop)):
+                with self._outcome(None):
+                    return self._result(future)
+        return None
+
+    def through_driver(self) -> Reduction | None:
+        """Have results come back to be written here, for workers that cannot see the store.
+
+        The driver holds one chunk at a time. Only a few tasks for each thread are under way, so
+        results cannot pile up on the workers either.
+        """
+        client, io = self._pool.client, ChunkIO(self._store.path)
+        waiting, under_way = deque(self._pending), as_completed(loop=client.loop)
+        submitted: dict[Key, tuple[Chunk, float]] = {}
+        searches: dict[Key, Future] = {}
+
+        def top_up() -> None:
+            nonlocal searches
+            while waiting and len(submitted) < 2 * self._pool.threads + 2:
+                chunk, cost = waiting.popleft()
+                row, references = self._graph.row(chunk)
+                keys = [each.key for each in references]
+                searches = {
+                    key: searches.get(key) or self._submit_metrics(key) for key in set(keys)
+                }
+                arguments = row, chunk, io.read_records(chunk), [searches[key] for key in keys]
+                key = self._graph.trials_key(chunk)
+                under_way.add(
+                    client.submit(
+                        tasks.on_worker, release(), tasks.advance_chunk, *arguments, key=key
+                    )
+                )
+                submitted[key] = chunk, cost
+
+        with contextlib.closing(self._progress):
+            top_up()
+            for future in self._completions(under_way):
+                chunk, cost = submitted.pop(future.key)
+                with self._outcome(cost), _released([future]):
+                    tasks.save(io, chunk, self._result(future))
+                top_up()
+        if self.failures:
+            return None
+        say("Merging and fitting.")
+        write_results(self._store, reduction := reduce_store(self._store))
+        return reduction
+
+    def _submit_metrics(self, key: Key) -> Future:
+        graph = self._graph.tasks
+        needed = {each: graph[each] for each in (key, *graph[key].dependencies)}
+        return self._pool.client.get(needed, [key], sync=False)[0]
+
+    def _completions(self, futures: as_completed) -> Iterator[Future]:
+        """Yield futures as they end, and look after the pool in the meantime."""
+        while not futures.is_empty():
+            self._tend()
+            if batch := futures.next_batch(block=False):
+                yield from batch
+            else:
+                time.sleep(POLL_S)
+
+    def _result(self, future: Future) -> Any:
+        """Fetch a result. If its worker has just died, it takes another to compute it again."""
+        while True:
+            if future.done():
+                try:
+                    return future.result(timeout=60)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+            self._tend()
+            time.sleep(POLL_S)
+
+    def _tend(self) -> None:
+        left = len(self._pending) - self.finished - len(self.failures)
+        self._pool.tend(finished=self.finished, left=max(1, left))
+
+    @contextlib.contextmanager
+    def _outcome(self, cost: float | None) -> Iterator[None]:
+        """Count a task as finished or failed. What would fail every task ends the pass."""
+        try:
+            yield
+        except (StoreOutOfReachError, PoolError):
+            raise
+        except OtherReleaseError as error:
+            raise RunError(f"refused: {error}. Install the same release everywhere.") from None
+        except (Exception, FutureCancelledError) as error:
+            self.failures.append(error)
+            if len(self.failures) <= 3:
+                say(f"A task failed: {describe(error)}")
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                self._full_disk_failures += 1
+            if self._full_disk_failures >= MAX_FULL_DISK_FAILURES:
+                raise RunError(f"the disk is full: {describe(error)}") from error
+        else:
+            self._full_disk_failures = 0
+            if cost is not None:
+                self.finished += 1
+                self._progress.advance(cost)
+
+
+@contextlib.contextmanager
+def _released(futures: list[Future]) -> Iterator[None]:
+    """Let the scheduler drop these tasks afterwards, whether they have run or not."""
+    try:
+        yield
+    finally:
+        for future in futures:
+            future.release()

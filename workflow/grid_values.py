@@ -1,0 +1,111 @@
+"""The types of a campaign's values: what may be written, and what it is taken to mean."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+from mmcore.points import check_sky
+from mmcore.search import check_max_mismatches
+from mmcore.segments import check_detectors
+from workflow.segment_files import SegmentList, read_segment_list, split_names
+
+ALL_SKY = "all"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _whole(value: Any) -> Any:
+    """Let 1e5 stand for 100000, as long as a float says exactly which number is meant."""
+    value = _plain(value)
+    exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if exact else value
+
+
+def _listed(value: Any) -> Any:
+    """Let a single value stand for a list of one."""
+    value = _plain(value)
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+def identity(value: Any) -> Any:
+    """Return what makes a value the same as another, whatever its name or order."""
+    if isinstance(value, SegmentList):
+        return value[1:]
+    if isinstance(value, dict):
+        return frozenset(value.items())
+    return frozenset(value) if isinstance(value, tuple) and isinstance(value[0], str) else value
+
+
+def shown(value: Any) -> str:
+    """Write a value as a campaign file would."""
+    if isinstance(value, SegmentList):
+        return f"{value.name} ({len(value.times)} segments)"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(shown, value))}]"
+    return f"{value:.15g}" if isinstance(value, float) else ALL_SKY if value is None else str(value)
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    counts = Counter(map(identity, values))
+    for value in values:
+        if (count := counts[identity(value)]) > 1:
+            raise ValueError(f"duplicate value: {shown(value)} is listed {count} times")
+    return values
+
+
+def _pair(value: Any) -> Any:
+    value = _plain(value)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(
+            f"{value!r} is not a [semicoherent, coherent] pair; write, say, [[0.5, 0.1], [4.1, 0]]"
+        )
+    return value
+
+
+def _networks(value: Any) -> Any:
+    """Take ["H1", "L1"] as one network. [["H1"], ["L1"]] and ["H1,L1", "L1"] are two."""
+    items = [split_names(item) if isinstance(item, str) else item for item in _listed(value)]
+    flat = all(isinstance(item, str) for item in _listed(value))
+    return (
+        [[item[0] for item in items]] if flat and all(len(item) == 1 for item in items) else items
+    )
+
+
+def _skies(value: Any) -> Any:
+    """Take [alpha, delta] as one position."""
+    items = _listed(value)
+    if items and all(isinstance(item, int | float) for item in items):
+        return [items]
+    return [None if isinstance(item, str) and item == ALL_SKY else item for item in items]
+
+
+def _segment_list(value: Any, info: ValidationInfo) -> Any:
+    """Read a file, relative to the campaign's folder. A store holds the lists themselves."""
+    if info.context is None:
+        return value
+    if not isinstance(value, str | Path):
+        raise ValueError(f"must be the name of a file, not {str(value)[:40]}")
+    return read_segment_list(info.context["folder"] / Path(value).expanduser())
+
+
+T = TypeVar("T")
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distinct)]
+Pair = Annotated[
+    tuple[Number, Number],
+    BeforeValidator(_pair),
+    AfterValidator(lambda pair: check_max_mismatches(*pair)),
+]
+Networks = Annotated[
+    Axis[Annotated[tuple[str, ...], AfterValidator(check_detectors)]], BeforeValidator(_networks)
+]
+Skies = Annotated[
+    Axis[Annotated[tuple[Number, ...], AfterValidator(check_sky)] | None], BeforeValidator(_skies)
+]
+SegmentFile = Annotated[SegmentList, BeforeValidator(_segment_list)]

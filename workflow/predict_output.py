@@ -1,0 +1,73 @@
+"""How `mismatch predict` shows and saves a prediction."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmcore import Setup
+from workflow.prediction import Prediction
+
+
+def prediction_object(setup: Setup, result: Prediction) -> dict[str, Any]:
+    """Return what `predict --json` prints."""
+    facts = {
+        key: value for key, value in asdict(result).items() if key not in ("bin_edges", "counts")
+    }
+    return facts | {
+        "detectors": setup.detectors,
+        "sensitivities": setup.sensitivities,
+        "spindowns": setup.spindowns,
+        "ref_time": setup.ref_time,
+    }
+
+
+def prediction_text(setup: Setup, result: Prediction) -> str:
+    """Put a prediction into words."""
+    quantiles = "  ".join(f"{p:.0%}: {value:.3f}" for p, value in result.quantiles.items())
+    lines = [
+        f"Segments: {result.n_segments}, of {result.t_coh_days:.3g} d on average, over "
+        f"{result.t_semi_days:.4g} d. Detectors: {','.join(setup.detectors)}. "
+        f"Spindowns: {setup.spindowns}. Trials: {result.n_trials:,}, with seed {result.seed}.",
+        "",
+        f"Mean mismatch        {result.mean:.4f} +- {result.mean_error:.4f}",
+        f"Width (std)          {result.std:.4f}",
+        f"Quantiles            {quantiles}",
+        f"No interpolation     {result.mean_no_interpolation:.4f}",
+        f"Sensitivity factor   {result.sensitivity_factor:.4f}  = sqrt(1 - mean)",
+        "",
+        f"Published fit        {result.published_fit_mean:.4f}, width {result.published_fit_std:.4f}",
+        f"Our refit            {result.refitted_mean:.4f}",
+    ]
+    if result.outside_fit:
+        lines.append(f"This search is outside what was fitted: {'; '.join(result.outside_fit)}.")
+    return "\n".join([*lines, *(f"Note: {note}" for note in result.notes)])
+
+
+def save_histogram(result: Prediction, path: Path) -> None:
+    """Write the histogram as CSV, with a probability density that integrates to one."""
+    edges, counts = result.bin_edges, result.counts
+    table = np.c_[edges[:-1], edges[1:], counts, counts / counts.sum() / np.diff(edges)]
+    header = "mismatch_low,mismatch_high,count,density"
+    np.savetxt(path, table, ["%g", "%g", "%d", "%.8g"], ",", header=header, comments="")
+
+
+def save_plot(result: Prediction, path: Path) -> None:
+    """Draw the histogram, with its mean and the published fit's."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    density = result.counts / result.n_trials / np.diff(result.bin_edges)
+    axes.stairs(density, result.bin_edges, fill=True, color="#56B4E9", label="simulated trials")
+    axes.axvline(result.mean, color="black", label=f"mean {result.mean:.3f}")
+    label = f"published fit {result.published_fit_mean:.3f}" + " (outside its range)" * bool(
+        result.outside_fit
+    )
+    axes.axvline(result.published_fit_mean, color="#D55E00", linestyle="--", label=label)
+    largest = max(result.bin_edges[1:][result.counts > 0].max(), result.published_fit_mean)
+    axes.set(xlabel=r"$\mathcal{F}$-statistic mismatch $\mu^0$", ylabel="probability density")
+    axes.set(xlim=(0, min(1, 1.1 * largest)), ylim=(0, 1.35 * density.max()))
+    axes.legend(loc="upper left")
+    figure.savefig(path, dpi=150)

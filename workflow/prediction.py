@@ -1,0 +1,186 @@
+"""The mismatch of one search, simulated in this process."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mmcore import Setup, published_mean, published_std
+from mmcore.arrays import Array
+from mmcore.checks import check_integer
+from mmcore.constants import DAY_S
+from mmcore.fstat import BLOCK_TRIALS, Kernel
+from mmcore.geometry import Geometry
+from mmcore.search import Search, check_max_mismatches
+from mmcore.tally import BINS, COUNT, HISTOGRAMS, TALLY_SIZE, add_to_tally, moments
+from mmcore.trials import MAX_SEED, run_trials
+from workflow.cases import Case, Kind, layout_of
+from workflow.paper_data import refitted_mean
+
+TARGET_ERROR = 0.002
+MIN_AUTOMATIC_TRIALS = 1024
+MAX_TRIALS = 10_000_000  # each is held for the quantiles; a campaign has no such limit
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+SHORT_SEGMENT_S = 3600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The distribution of a search's F-statistic mismatch.
+
+    Attributes
+    ----------
+    mean, mean_error, std
+        Its mean, the standard error of that, and its standard deviation.
+    quantiles
+        Its 5, 25, 50, 75 and 95% points, by probability.
+    mean_no_interpolation
+        The mean if the search did not interpolate.
+    sensitivity_factor
+        sqrt(1 - mean), the share of the amplitude sensitivity that is left.
+    published_fit_mean, published_fit_std
+        What the fits of Wette (2016) say.
+    refitted_mean
+        What his formula says with the coefficients from this package's run of his grid.
+    outside_fit
+        The ways in which the search lies outside what those formulas were fitted to.
+    notes
+        Anything else that the reader of these numbers should know.
+    t_coh_days, t_semi_days
+        The mean length of the segments and their span, as given to the formulas.
+    bin_edges, counts
+        The histogram.
+    """
+
+    n_segments: int
+    n_trials: int
+    seed: int
+    t_coh_days: float
+    t_semi_days: float
+    mean: float
+    mean_error: float
+    std: float
+    quantiles: dict[float, float]
+    mean_no_interpolation: float
+    sensitivity_factor: float
+    published_fit_mean: float
+    published_fit_std: float
+    refitted_mean: float
+    outside_fit: tuple[str, ...]
+    notes: tuple[str, ...]
+    bin_edges: Array
+    counts: Array
+
+
+def predict(
+    setup: Setup,
+    *,
+    frequency_hz: float,
+    semi_max: float,
+    coh_max: float,
+    trials: int | None = None,
+    seed: int = 1,
+    lattice: str = "Ans",
+    sky: Sequence[float] | None = None,
+    bank: str = "paper",
+) -> Prediction:
+    """Simulate a search, as ``mismatch predict`` does.
+
+    The arguments are those of `mmcore.simulate`. By default, trials are added until the mean's
+    standard error is at most 0.002.
+    """
+    semi_max, coh_max = check_max_mismatches(semi_max, coh_max)
+    seed = check_integer("seed", seed, 0, MAX_SEED)
+    if trials is not None:
+        trials = check_integer("trials", trials, 2, MAX_TRIALS)
+    with threadpool_limits(1, user_api="blas"):
+        search = Search(Geometry(setup), frequency_hz, lattice=lattice, sky=sky, bank=bank)
+        kernel = Kernel(search.geometry)
+        tally, values = _sample(search, kernel, (semi_max, coh_max), seed, trials)
+        (mean, plain_mean, *_), (std, *_) = (each.tolist() for each in moments(tally))
+        if bank == "weave" and coh_max:  # Weave would lay another bank, and find other templates
+            plain_mean = moments(_sample(search, kernel, (semi_max, 0), seed, trials)[0])[0][0]
+
+    kind = Kind(
+        setup.detectors,
+        setup.sensitivities,
+        setup.ref_time,
+        setup.spindowns,
+        search.sky,
+        lattice,
+        bank,
+    )
+    case = Case(layout_of(setup, 0), kind, search.frequency_hz, semi_max, coh_max)
+    times, maxima = case.layout[:2], np.array([semi_max, coh_max])
+    return Prediction(
+        n_segments=len(setup.segments),
+        n_trials=len(values),
+        seed=seed,
+        t_coh_days=times[0],
+        t_semi_days=times[1],
+        mean=mean,
+        mean_error=std / math.sqrt(len(values)),
+        std=std,
+        quantiles=dict(zip(QUANTILES, np.quantile(values, QUANTILES).tolist(), strict=True)),
+        mean_no_interpolation=float(plain_mean),
+        sensitivity_factor=math.sqrt(1 - mean),
+        published_fit_mean=float(published_mean(*times, *maxima * search.lattice.mean)),
+        published_fit_std=float(published_std(*times, *maxima * search.lattice.std)),
+        refitted_mean=float(refitted_mean(*times, *maxima * search.lattice.mean)),
+        outside_fit=tuple(_outside_fit(setup, case)),
+        notes=tuple(_notes(setup, case)),
+        bin_edges=np.arange(BINS + 1) / BINS,
+        counts=tally[HISTOGRAMS][:BINS].astype(int),
+    )
+
+
+def _sample(
+    search: Search, kernel: Kernel, maxima: tuple[float, float], seed: int, trials: int | None
+) -> tuple[Array, Array]:
+    """Return a tally, and every trial's `mu_fstat`."""
+    tally, values = np.zeros(TALLY_SIZE), []
+    while (done := int(tally[COUNT])) < (trials or MIN_AUTOMATIC_TRIALS) or (
+        trials is None and moments(tally)[1][0] > TARGET_ERROR * math.sqrt(done)
+    ):
+        wanted = range(done, min(done + BLOCK_TRIALS, trials or MAX_TRIALS))
+        block = run_trials(search, kernel, *maxima, seed, wanted)
+        tally = add_to_tally(tally, block)
+        values.append(block.mu_fstat)
+    return tally, np.concatenate(values)
+
+
+def _outside_fit(setup: Setup, case: Case) -> list[str]:
+    layout, lengths = case.layout, np.diff(setup.segments)
+    ranges = [
+        ("T_coh", layout.t_coh_days, 1, 7, " d"),
+        ("T_semi", layout.t_semi_days, 120, 360, " d"),
+        ("duty cycle", layout.duty_cycle, 0.45, 1, ""),  # the paper's 50%, in whole segments
+        ("frequency", case.frequency_hz, 100, 1000, " Hz"),
+        ("semicoherent maximum", case.semi_max, 0.1, 75.3, ""),
+        ("coherent maximum", case.coh_max or 0.1, 0.1, 75.3, ""),
+    ]
+    found = [
+        f"{name} {value:.3g}{unit} is not in {low:g}-{high:g}{unit}"
+        for name, value, low, high, unit in ranges
+        if not low * 0.999 <= value <= high * 1.001
+    ]
+    if case.semi_max * case.coh_max > 46.5 * 0.9 * 1.001 or (
+        min(case.semi_max, case.coh_max) > 0.9 and case.semi_max * case.coh_max > 2.5 * 2.5
+    ):
+        found.append("both maxima are large")  # the empty corner of the paper's Table I
+    if lengths.max() > 1.01 * lengths.min():
+        found.append("unequal segments")
+    return found + case.kind.departures()
+
+
+def _notes(setup: Setup, case: Case) -> list[str]:
+    lengths = np.diff(setup.segments)
+    share = lengths[lengths < SHORT_SEGMENT_S].sum() / lengths.sum()
+    if not (case.coh_max and setup.spindowns and share > 0.01):
+        return []
+    return [
+        f"{share:.0%} of the data is in segments under {SHORT_SEGMENT_S / DAY_S * 24:g} h. Their "
+        "unbounded coherent banks hold huge spindowns, and lose more than a real search's would."
+    ]
