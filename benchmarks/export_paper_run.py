@@ -34,7 +34,8 @@ def main(path: str) -> None:
         sys.exit(f"{path} is not a complete store of the paper's campaign")
     reduction = reduce_store(store)
     made_by = [
-        f"mismatch run paper --store STORE --trials {campaign.trials} --keep-trials {campaign.kept}",
+        f"mismatch run paper --store STORE --trials {campaign.trials} "
+        f"--keep-trials {campaign.kept}",
         "python -m benchmarks.export_paper_run STORE",
     ]
     record = {"made_by": made_by, "versions": store.versions} | fit_object(reduction, complete=True)

@@ -54,7 +54,7 @@ def metrics(setup: Setup, frequency_hz: float, rows: slice = slice(None)) -> Any
         segments,
         frequency_hz,
         network(setup),
-        None,
+        noise_floor(np.square(setup.sensitivities).tolist()),  # here it stands for the weights
         lalpulsar.DETMOTION_SPIN | lalpulsar.DETMOTION_ORBIT,
         ephemeris(),
     )
@@ -112,7 +112,7 @@ class Segment:
 
     @functools.cached_property
     def _floor(self) -> Any:
-        return noise_floor([1.0] * len(self.setup.detectors))
+        return noise_floor([1 / each for each in self.setup.sensitivities])
 
     @functools.cached_property
     def _catalog(self) -> Any:
@@ -139,11 +139,13 @@ class Segment:
         sky.longitude, sky.latitude = map(float, point[:2])
         origin = lal.LIGOTimeGPS(self.start)
         times, patterns = [], []
-        for states in self._states.data:
+        for states, gain in zip(self._states.data, self.setup.sensitivities, strict=True):
             ssb = lalpulsar.GetSSBtimes(states, sky, origin, lalpulsar.SSBPREC_RELATIVISTIC)
             coefficients = lalpulsar.ComputeAMCoeffs(states, sky)
             times.append(np.array(ssb.DeltaT.data, dtype=np.longdouble))
-            patterns.append(np.array([coefficients.a.data, coefficients.b.data], dtype=float))
+            patterns.append(
+                gain * np.array([coefficients.a.data, coefficients.b.data], dtype=float)
+            )
         elapsed = np.concatenate(times) + (self.start - self.setup.ref_time)
         cycles = np.zeros_like(elapsed)
         for order in range(len(point) - 2, 0, -1):

@@ -188,7 +188,7 @@ def compare(row: Row, error: float, reach: float) -> str:
             if index + 1 >= MIN_INJECTIONS and np.var(losses, ddof=1) <= error**2 * len(losses):
                 break
     cells = [
-        f"{row.detectors}, {row.segments} × {row.t_coh_days:g} d over {row.t_semi_days:g} d"
+        f"{row.detectors}, {row.segments} x {row.t_coh_days:g} d over {row.t_semi_days:g} d"
         + f", directed, {row.spindowns} spindowns" * bool(row.sky),
         f"{row.semi_max:g}, {row.coh_max or 'none'}",
         f"{signals.mu_fstat.mean():.3f}",
@@ -208,9 +208,7 @@ def main() -> None:
     parser.add_argument("--reach", type=float, default=2.2, help="of the box, in covering radii")
     options = parser.parse_args()
     tune_process()
-    print(
-        "| Setup | Maxima | paper | weave | Real Weave (injections) | Wider | No mirror | Speed-up |"
-    )
+    print("| Setup | Maxima | paper | weave | Real Weave (runs) | Wider | No mirror | Speed-up |")
     for index in options.rows:
         print(compare(ROWS[index], options.error, options.reach), flush=True)
 

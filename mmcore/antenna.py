@@ -32,8 +32,8 @@ def pattern_coefficients(sky: Array) -> Array:
     a = [(even, cos_2alpha), (even, sin_2alpha), (odd, x), (odd, y), (-1.5, cos_delta_squared)]
     b = [(-odd, sin_2alpha), (odd, cos_2alpha), (2, y), (-2, x), (0, x)]
     coefficients = np.empty((10, *x.shape), np.float32)
-    for row, factors in zip(coefficients, a + b, strict=True):
-        np.multiply(*factors, out=row)
+    for row, (first, second) in zip(coefficients, a + b, strict=True):
+        np.multiply(first, second, out=row)
     return coefficients.reshape(2, 5, *x.shape)
 
 

@@ -97,12 +97,21 @@ class Banks:
         offsets = transform(self._from_whitened[banks] * radius, steps.astype(float))
         offsets[0] *= side
         aligned[1] = n_a
-        aligned[1:] += offsets
         aligned[-1] += self._origin_hz
-        place_on_sky(aligned, side)
         whitened = transform(self._whitening[banks], offsets) if self._rescaled else radius * steps
-        templates = transform(self._from_aligned[banks], aligned)
+        return Match(self._moved(banks, aligned, side, offsets), offsets, dot(whitened, whitened))
+
+    def at_offsets(self, banks: slice, points: Array, offsets: Array) -> Match:
+        """Return templates at chosen offsets from points, whether the lattice has them or not."""
+        aligned = transform(self._to_aligned[banks], points)
+        templates = self._moved(banks, aligned, hemisphere_of(aligned[0]), offsets)
+        whitened = transform(self._whitening[banks], offsets)
         return Match(templates, offsets, dot(whitened, whitened))
+
+    def _moved(self, banks: slice, aligned: Array, side: Array, offsets: Array) -> Array:
+        aligned[1:] += offsets
+        place_on_sky(aligned, side)
+        return transform(self._from_aligned[banks], aligned)
 
     def neighbours(self, count: int) -> Array:
         """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""
@@ -110,7 +119,7 @@ class Banks:
         return shortest_vectors(whitened[-self.lattice.dimensions :], count)
 
     def near_the_sky(self, banks: slice, points: Array, match: Match, max_mismatch: float) -> Array:
-        """Say which lattice points a bounded bank holds: it pads the disc by half a bounding box."""
+        """Say which lattice points a real bank holds: the disc, padded by half a bounding box."""
         sky = transform(self._to_aligned[banks, 1:3], points) + match.offsets[:2]
         padding = self.half_widths(max_mismatch)[banks, :2].T[..., None]
         beyond_padding = (np.abs(sky) - padding).clip(0, np.inf)

@@ -47,7 +47,7 @@ class Stream:
         self._spindown_limits = search.semi.half_widths(semi_max)[0, 2:-1]
 
     def block(self, index: int) -> Draws:
-        """Draw signals at one frequency, with spindowns uniform within the metric's bounding box."""
+        """Draw signals at one frequency, with spindowns uniform in the metric's bounding box."""
         search, limits = self._search, self._spindown_limits
         seeds = np.random.SeedSequence(self._key, spawn_key=[index])
         random = np.random.Generator(np.random.PCG64(seeds)).random
@@ -58,7 +58,7 @@ class Stream:
         signal[:, 3:] = uniform[4:].T * limits
         cos_iota, psi = uniform[2].astype(np.float32), (np.pi / 4 * uniform[3]).astype(np.float32)
 
-        # A random origin makes signals uniform within a cell, even if the cell is wider than the sky.
+        # A random origin makes signals uniform within a cell, even one that is wider than the sky.
         dimensions = search.lattice.dimensions
         semi_shift, coh_shift = random((2, dimensions, 1, BLOCK_TRIALS))
         if search.bank == "weave":  # --lattice-rand-offset gives each segment its own origin

@@ -43,7 +43,7 @@ def mean_formula(coefficients: Array, variables: Array) -> Array:
     """Evaluate Eq. (11) at `variables` (4, ...): T_coh and T_semi in days, and the two means."""
     a, b, c, d, e, f = coefficients
     t_coh, t_semi, semi, coh = variables[..., None]
-    n = np.arange(1, len(a) + 1)
+    n = np.arange(1, a.shape[-1] + 1)
     x = a + np.exp(b + c * t_semi / YEAR_DAYS + d * t_coh)
     y = x + e * semi + f * coh
     return 1 - np.sum(np.exp(-(y**2)) / n, axis=-1) / np.sum(np.exp(-(x**2)) / n, axis=-1)
@@ -53,7 +53,7 @@ def std_formula(coefficients: Array, variables: Array) -> Array:
     """Evaluate Eq. (A1) at `variables` (4, ...): T_coh and T_semi in days, and the two widths."""
     a, b, c, d, e, f, g, h = coefficients
     t_coh, t_semi, semi, coh = variables[..., None]
-    n = np.arange(1, len(a) + 1)
+    n = np.arange(1, a.shape[-1] + 1)
     size = np.exp(a + b * t_semi / YEAR_DAYS + c * t_coh - (d + e * semi + f * coh) ** 2)
     return STD_SCALE * np.sum(size * -np.expm1(g * semi + h * coh) / n, axis=-1)
 

@@ -61,7 +61,7 @@ class Kernel:
         return Signals(segments, amplitudes, envelope, dot(parts, parts))
 
     def phase_difference(self, signals: Signals, templates: Array) -> Array:
-        """Return dphi in the phase basis, (terms, B, M). Its squared norm is the phase's variance."""
+        """Return dphi in the phase basis, (terms, B, M). Its squared norm is its variance."""
         difference = self.geometry.phase_amplitudes(signals.segments, templates)
         np.subtract(signals.amplitudes, difference, out=difference)
         return transform(self.geometry.phase_factor[signals.segments], difference)

@@ -82,7 +82,7 @@ class Overlaps:
         if key not in self._tables:
             x, weights = rule.panel(panel)
             basis = self._geometry.phase_basis(segments, x)
-            angle = np.insert(-basis, basis.shape[-1], np.pi, axis=-1) / 2
+            angle: Array = np.insert(-basis, basis.shape[-1], np.pi, axis=-1) / 2
             response = self._geometry.response_basis(segments, x)
             average = (
                 response * (-2 * np.outer(self._geometry.detector_weights, weights))[..., None]

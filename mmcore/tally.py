@@ -50,6 +50,12 @@ def moments(tallies: Array) -> tuple[Array, Array]:
     return mean, np.sqrt(spread / np.where(count > 1, count - 1, np.nan))
 
 
+def mean_and_error(tally: Array, quantity: str = "mu_fstat") -> tuple[float, float]:
+    """Return one quantity's mean, and the standard error of that."""
+    mean, std = (float(each[QUANTITIES.index(quantity)]) for each in moments(tally))
+    return mean, std / max(1.0, float(tally[COUNT])) ** 0.5
+
+
 class Pooled(NamedTuple):
     """One statistic of several cases together, and its weight in a fit."""
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from mmcore.antenna import signal_coefficients
-from mmcore.arrays import Array, dot
+from mmcore.arrays import Array, dot, slices
 from mmcore.checks import check_integer
 from mmcore.draws import Draws, Stream
 from mmcore.fstat import BLOCK_TRIALS, Kernel
 from mmcore.geometry import Geometry
 from mmcore.loudest import loudest_match
 from mmcore.points import to_points, to_vectors
-from mmcore.search import Search, Tiling, check_max_mismatches
+from mmcore.search import ONLY, Search, Tiling, check_max_mismatches
 from mmcore.segments import Setup
 
 MAX_SEED = 2**63 - 1
@@ -106,14 +106,36 @@ def run_trials(
         _run_block(search, tiling, kernel, stream.block(index))
         for index in range(first, -(-wanted.stop // BLOCK_TRIALS))
     ]
+    return _joined(blocks, slice(skipped, skipped + len(wanted)))
+
+
+def run_at_offsets(
+    search: Search, semi_max: float, coh_max: float, seed: int, offsets: Array
+) -> Trials:
+    """Run one trial for each row of `offsets`, with its semicoherent template placed there."""
+    stream, tiling = Stream(search, semi_max, coh_max, seed), search.tiling(semi_max, coh_max)
+    kernel = Kernel(search.geometry)
+    padded = np.pad(offsets, [(0, -len(offsets) % BLOCK_TRIALS), (0, 0)])
+    blocks = [
+        _run_block(search, tiling, kernel, stream.block(index), padded[part].T[:, None])
+        for index, part in enumerate(slices(len(padded), BLOCK_TRIALS))
+    ]
+    return _joined(blocks, slice(len(offsets)))
+
+
+def _joined(blocks: list[Trials], rows: slice) -> Trials:
     columns = (np.concatenate([getattr(b, field.name) for b in blocks]) for field in fields(Trials))
-    return Trials(*(column[skipped : skipped + len(wanted)] for column in columns))
+    return Trials(*(column[rows] for column in columns))
 
 
-def _run_block(search: Search, tiling: Tiling, kernel: Kernel, draws: Draws) -> Trials:
+def _run_block(
+    search: Search, tiling: Tiling, kernel: Kernel, draws: Draws, offsets: Array | None = None
+) -> Trials:
     signal = to_vectors(draws.signal)
     envelope = signal_coefficients(signal[:3], draws.cos_iota, draws.psi)
-    if search.bank == "weave":
+    if offsets is not None:
+        semi = tiling.semi.at_offsets(ONLY, signal, offsets)
+    elif search.bank == "weave":
         semi = loudest_match(search, tiling, kernel, signal, envelope, draws)
     else:
         semi = tiling.semi_match(signal, draws.semi_shift)

@@ -13,7 +13,9 @@ from scipy.special import roots_legendre
 import mmcore
 from mmcore import earth
 from mmcore.detectors import DETECTORS
-from mmcore.draws import draw_block, stream_key
+from mmcore.draws import Stream
+from mmcore.geometry import Geometry
+from mmcore.search import Search
 
 
 class PlainSegment:
@@ -31,7 +33,7 @@ class PlainSegment:
         self.positions = np.concatenate([orbit + spin @ site.position_s() for site in sites])
         self.tensors = np.concatenate([turn @ s.tensor() @ turn.swapaxes(1, 2) for s in sites])
         self.times = np.tile(since_start, len(sites))
-        self.weights = np.tile(weights, panels * len(sites))
+        self.weights = np.outer(np.square(setup.sensitivities), np.tile(weights, panels)).ravel()
         self.start = start - setup.ref_time
 
     def response(self, points):
@@ -92,9 +94,7 @@ def plain_templates(setup, frequency_hz, semi_max, coh_max, count, seed=1):
     metrics = mmcore.supersky_metrics(setup, frequency_hz)
     lattice = mmcore.Lattice("Ans", 3 + setup.spindowns)
     bank = lattice, np.r_[np.zeros(2 + setup.spindowns), frequency_hz]
-    limits = np.sqrt(semi_max * np.diag(np.linalg.inv(metrics.semi.matrix)))[2:-1]
-    key = stream_key(seed, setup, "Ans", (frequency_hz, semi_max, coh_max))
-    draws = draw_block(key, 0, frequency_hz, limits)
+    draws = Stream(Search(Geometry(setup), frequency_hz), semi_max, coh_max, seed).block(0)
     signal = draws.signal[:count]
     semi_shift, coh_shift = (each[:, 0, :count].T for each in (draws.semi_shift, draws.coh_shift))
     semi, mu_semi = nearest_template(metrics.semi, signal, semi_max, semi_shift, *bank)

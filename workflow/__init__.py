@@ -5,5 +5,19 @@ The names in ``__all__`` are the public interface. The modules behind them may c
 
 from workflow.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
+from workflow.paper_data import paper_summary, refitted_mean, refitted_std
+from workflow.prediction import Prediction, predict
+from workflow.segment_files import read_setup
 
-__all__ = ["InputError", "RunError", "open_store", "run_campaign"]
+__all__ = [
+    "InputError",
+    "Prediction",
+    "RunError",
+    "open_store",
+    "paper_summary",
+    "predict",
+    "read_setup",
+    "refitted_mean",
+    "refitted_std",
+    "run_campaign",
+]

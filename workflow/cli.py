@@ -122,21 +122,30 @@ def status(store: Path, verify: bool, as_json: bool) -> int:
 def fit(store: Path, as_json: bool) -> int:
     """Fit the paper's formulas to the trials that a store has so far. The store is not changed."""
     from workflow import printouts
-    from workflow.reduction import reduce_store
+    from workflow.reduction import reduce_checked
     from workflow.store import Store
-    from workflow.survey import survey
 
-    state = survey(Store.open(store), verify=False)
-    for name, fault in state.damage.items():
-        raise RunError(f"{store / name} is damaged ({fault}); `mismatch run` computes it again")
+    state, reduction = reduce_checked(Store.open(store))
     complete = not state.pending()
     if not complete:
         click.echo("The store is incomplete; these fits use the trials done so far.", err=True)
-    reduction = reduce_store(state.store)
     if as_json:
         click.echo(_dumps(printouts.fit_object(reduction, complete=complete)))
     else:
         click.echo(printouts.coefficients_text(reduction) + printouts.results_text(reduction))
+    return 0
+
+
+@mismatch.command()
+@click.argument("store", type=_FOLDER, metavar="DIR")
+@click.option(
+    "--output", required=True, type=_FOLDER, metavar="FOLDER", help="Where the page goes."
+)
+def report(store: Path, output: Path) -> int:
+    """Turn a store into a page of the paper's figures and tables."""
+    from workflow.report import write_report
+
+    click.echo(write_report(store, output))
     return 0
 
 

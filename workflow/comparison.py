@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from mmcore.tally import COUNT, QUANTITIES, moments
+from mmcore.tally import COUNT, mean_and_error
+from workflow.cases import Case
 from workflow.reduction import Reduction
 
 
@@ -16,6 +15,10 @@ class Quote(NamedTuple):
     semi_max: float
     coh_max: float
     text: str
+
+    def matches(self, case: Case) -> bool:
+        same = (*case.layout[:2], case.semi_max) == self[:3] and self.coh_max in (0, case.coh_max)
+        return same and case.like_the_paper
 
 
 class Comparison(NamedTuple):
@@ -44,15 +47,8 @@ def compare_with_paper(reduction: Reduction) -> list[Comparison]:
     """Pool the cases that match each quote. Every case measures the no-interpolation mismatch."""
     comparisons = []
     for quote in QUOTES:
-        matches = [
-            case.like_the_paper
-            and (*case.layout[:2], case.semi_max) == quote[:3]
-            and quote.coh_max in (0, case.coh_max)
-            for case in reduction.cases
-        ]
-        tally = reduction.tallies[matches].sum(axis=0)
+        tally = reduction.pooled(quote.matches)
         if tally[COUNT] > 1:
-            quantity = QUANTITIES.index("mu_fstat" if quote.coh_max else "mu_fstat_ni")
-            mean, std = (float(each[quantity]) for each in moments(tally))
-            comparisons.append(Comparison(quote, mean, float(std / np.sqrt(tally[COUNT]))))
+            quantity = "mu_fstat" if quote.coh_max else "mu_fstat_ni"
+            comparisons.append(Comparison(quote, *mean_and_error(tally, quantity)))
     return comparisons

@@ -106,6 +106,7 @@ Networks = Annotated[
     Axis[Annotated[tuple[str, ...], AfterValidator(check_detectors)]], BeforeValidator(_networks)
 ]
 Skies = Annotated[
-    Axis[Annotated[tuple[Number, ...], AfterValidator(check_sky)] | None], BeforeValidator(_skies)
+    Axis[Annotated[tuple[Number, Number], AfterValidator(check_sky)] | None],
+    BeforeValidator(_skies),
 ]
 SegmentFile = Annotated[SegmentList, BeforeValidator(_segment_list)]

@@ -37,7 +37,8 @@ def prediction_text(setup: Setup, result: Prediction) -> str:
         f"No interpolation     {result.mean_no_interpolation:.4f}",
         f"Sensitivity factor   {result.sensitivity_factor:.4f}  = sqrt(1 - mean)",
         "",
-        f"Published fit        {result.published_fit_mean:.4f}, width {result.published_fit_std:.4f}",
+        f"Published fit        {result.published_fit_mean:.4f}, "
+        f"width {result.published_fit_std:.4f}",
         f"Our refit            {result.refitted_mean:.4f}",
     ]
     if result.outside_fit:

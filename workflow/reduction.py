@@ -1,10 +1,12 @@
 """From the tallies of blocks to per-case summaries, pooled points and fits."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
 from mmcore.fitting import FORMULAS, Formula, refit
@@ -12,8 +14,10 @@ from mmcore.tally import COUNT, pool
 from workflow.cases import Case
 from workflow.chunk_io import ChunkIO
 from workflow.chunks import Chunk
+from workflow.errors import RunError
 from workflow.schema import TALLY
 from workflow.store import Store
+from workflow.survey import Survey, survey
 
 POINT_LABELS = ("t_coh_days", "t_semi_days", "semi_max", "coh_max")
 MIN_SIGMA = 1e-9  # keeps a weight finite if every trial has the same mismatch
@@ -26,7 +30,7 @@ class Fit:
     formula: Formula
     variables: Array  # (4, points)
     measured: Array  # (points,)
-    sigmas: Array  # (points,)
+    sigmas: dict[str, Array]  # inverse weights (points,), by "scatter" and "relative"
     published: Array  # (points,)
     refitted: Array  # (points,)
     coefficients: Array
@@ -60,6 +64,10 @@ class Reduction:
     points: Array  # (points, POINT_LABELS)
     fits: dict[str, Fit]
 
+    def pooled(self, wanted: Callable[[Case], bool]) -> Array:
+        """Return the sum of the tallies of the cases that pass a test."""
+        return self.tallies[list(map(wanted, self.cases))].sum(axis=0)
+
 
 def merge_row(root: Path, chunks: list[Chunk]) -> Array:
     """Add up one row's tallies, (cases, TALLY_SIZE), always in the order of their trials."""
@@ -86,8 +94,9 @@ def reduce_cases(cases: list[Case], rows: list[Array]) -> Reduction:
         # The formulas take a bank's own mean or width, in place of its maximum mismatch.
         ratios = np.array([getattr(kind.tiling_lattice, name) for *_, kind in groups])
         variables = np.vstack([points.T[:2], points.T[2:] * ratios])
-        measured, sigmas = np.reshape([point[name] for point in pooled], (-1, 2)).T
-        fits[name] = _fit(formula, variables, measured, np.maximum(sigmas, MIN_SIGMA))
+        measured, scatter = np.reshape([point[name] for point in pooled], (-1, 2)).T
+        sigmas = {"scatter": scatter.clip(MIN_SIGMA), "relative": measured.clip(MIN_SIGMA)}
+        fits[name] = _fit(formula, variables, measured, sigmas)
     return Reduction(cases, tallies, members, points, fits)
 
 
@@ -97,10 +106,21 @@ def reduce_store(store: Store) -> Reduction:
     return reduce_cases(store.campaign.grid.cases, rows)
 
 
-def _fit(formula: Formula, variables: Array, measured: Array, sigmas: Array) -> Fit:
+def reduce_checked(store: Store) -> tuple[Survey, Reduction]:
+    """Survey and reduce a store for a reader, who must not be given numbers from damaged files."""
+    state = survey(store, verify=False)
+    for name, fault in state.damage.items():
+        raise RunError(
+            f"{store.path / name} is damaged ({fault}); `mismatch run` computes it again"
+        )
+    return state, reduce_store(store)
+
+
+def _fit(formula: Formula, variables: Array, measured: Array, sigmas: dict[str, Array]) -> Fit:
     coefficients, note = np.full_like(formula.published, np.nan), None
     if len(measured) >= formula.min_points:
-        coefficients = refit(formula, variables, measured, sigmas)
+        with threadpool_limits(1, user_api="blas"):  # more threads only slow such small matrices
+            coefficients = refit(formula, variables, measured, sigmas[formula.weights])
     else:
         note = f"too few points for a fit: {len(measured)}, where it needs {formula.min_points}"
     published, refitted = (

@@ -64,7 +64,7 @@ def _fit_columns(name: str, fit: Fit) -> Table:
     subject = f"{_STATISTICS[name]} of the F-statistic mismatch"
     by_point = {
         "measured": (f"pooled {subject}", fit.measured),
-        "sigma": ("inverse weight of the point", fit.sigmas),
+        "sigma": ("inverse weight of the point", fit.sigmas[fit.formula.weights]),
         "refitted": (f"refitted {subject}", fit.refitted),
         "published": (f"published fit to the {subject}", fit.published),
         "residual": ("refitted / measured - 1", fit.residuals()),

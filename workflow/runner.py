@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcore.tally import TALLY_SIZE
 from workflow.campaign import Campaign
-from workflow.chunk_io import ChunkIO
+from workflow.chunk_io import RECORDS_PATH, ChunkIO
 from workflow.clusters.ledger import cancel_leftover_jobs
 from workflow.clusters.pool import Pool
 from workflow.costs import check_space
@@ -38,6 +38,9 @@ def run(campaign: Campaign, path: StorePath, open_pool: PoolOpener) -> Reduction
         except RunError as error:
             say(f"Warning: {error}")  # such jobs cannot write, so they need not hold up this run
         state = plan(campaign, path)
+        if f"{RECORDS_PATH}/zarr.json" in state.damage:
+            state.store.lay_out()
+            state = plan(campaign, path)
         store, pending = state.store, state.pending()
         if state.complete:
             say(f"{store.path} is complete, with {store.campaign.trials:,} trials a case.")

@@ -12,6 +12,8 @@ from workflow.chunks import Chunk, Done
 from workflow.store import Store, read_metadata
 from workflow.zarr_arrays import chunk_file, file_fault
 
+_UNREADABLE = "missing or unreadable"
+
 
 @dataclass
 class Survey:
@@ -53,10 +55,15 @@ def survey(store: Store, *, verify: bool) -> Survey:
     if verify and store.summarised:  # before that, a run rewrites all of these anyway
         for name, metadata in _listed_nodes(store.path).items():
             if read_metadata(store.path / name) is None:
-                result.damage[f"{name}/zarr.json"] = "missing or unreadable"
+                result.damage[f"{name}/zarr.json"] = _UNREADABLE
             shape = metadata.get("shape", [0])
             if all(shape) and not _is_chunked(name):
                 intact([chunk_file(store.path / name, len(shape))])
+
+    if store.exists and read_metadata(store.path / RECORDS_PATH) is None:
+        # Without it no record can be read. A run writes it again, and then looks once more.
+        result.damage[f"{RECORDS_PATH}/zarr.json"] = _UNREADABLE
+        return result
 
     for chunk in store.chunks():
         if not (store.summarised or io.record_file(chunk).exists()):

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+STORE ?= results/paper.zarr
+REPORT ?= results/report
+BIN = $(VENV)/bin
+
+.PHONY: run test lint lalsuite
+
+# The paper's grid at 256 trials a case, and its report.
+run: $(VENV)/has-package
+	"$(BIN)/mismatch" run paper --trials 256 --store "$(STORE)"
+	@"$(BIN)/mismatch" report "$(STORE)" --output "$(REPORT)"
+
+test: $(VENV)/has-dev
+	"$(BIN)/python" -m pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/has-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+# Adds LALSuite, which the benchmarks need.
+lalsuite: $(VENV)/has-lalsuite
+
+$(VENV)/has-package: pyproject.toml
+	"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	"$(PYTHON)" -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --editable .
+	touch "$@"
+
+$(VENV)/has-dev $(VENV)/has-lalsuite: $(VENV)/has-%: $(VENV)/has-package
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
+	touch "$@"

@@ -1,0 +1,112 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import mmcore
+from mmcore import overlaps, quadrature
+from tests.plain import PlainSegment, plain_templates, plain_trials
+
+DAY = 86400
+T0 = 1_200_000_000
+
+
+@pytest.mark.parametrize("t_coh, t_semi", itertools.product((1, 7), (120, 360)))
+def test_the_grids_corners_against_float64(t_coh, t_semi):
+    # Few segments are the hard case, since their errors cannot average out.
+    setup = mmcore.paper_setup(t_coh, t_semi, 4.5 * t_coh / t_semi)
+    segments = [PlainSegment(setup, k) for k in range(4)]
+    pairs = (0.1, 0.1), (0.1, 75.3), (75.3, 0.5)
+    for frequency_hz, (semi_max, coh_max) in itertools.product((100.0, 1000.0), pairs):
+        case = {"frequency_hz": frequency_hz, "semi_max": semi_max, "coh_max": coh_max}
+        ours = mmcore.simulate(setup, **case, trials=48)
+        exact = plain_trials(setup, segments, **case, count=48)
+        for name in "mu_fstat", "mu_fstat_ni":
+            errors = getattr(ours, name) - exact[name]
+            assert np.abs(errors).max() < 1e-3
+            assert abs(errors.mean()) < 1e-4
+        for name in "mu_semi", "mu_coh", "mu_total":
+            assert getattr(ours, name) == pytest.approx(exact[name], rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_setups_against_float64(seed, monkeypatch):
+    monkeypatch.setattr(overlaps, "FAST_TANGENT", bool(seed % 2))
+    random = np.random.default_rng(seed)
+    starts = T0 + DAY * random.permutation([0, 30, 70])
+    lengths = DAY * 10 ** random.uniform(-1.2, 1, 3)
+    names = random.choice(["H1", "L1", "V1", "K1", "G1"], random.integers(1, 4), replace=False)
+    setup = mmcore.Setup(
+        np.c_[starts, starts + lengths],
+        names.tolist(),
+        T0 + DAY * random.uniform(-100, 100),
+        seed % 3,
+        sensitivities=random.uniform(0.3, 1, len(names)),
+    )
+    found = plain_templates(
+        setup, 10 ** random.uniform(1.3, 3.3), 10 ** random.uniform(-1, 1), 1, 24
+    )
+    arguments = [found[key] for key in ("signal", "template", "cos_iota", "psi")]
+    exact = np.transpose([PlainSegment(setup, k).mismatch(*arguments) for k in range(3)])
+    assert mmcore.fstat_mismatch(setup, *arguments) == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("length_s", [2, 20, 600])
+def test_very_short_segments(length_s):
+    setup = mmcore.Setup([[T0, T0 + length_s]], ("L1",))
+    signal = np.tile([1.0, 0.4, 100, 0], (9, 1))
+    template = signal + np.outer(np.linspace(0, 4 / length_s, 9), [0, 0, 1, 0])
+    arguments = signal, template, np.full(9, 0.3), np.full(9, 0.2)
+    exact = PlainSegment(setup, 0).mismatch(*arguments)
+    assert mmcore.fstat_mismatch(setup, *arguments)[:, 0] == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_frequency_offset_at_the_pole_has_a_closed_form():
+    # From a celestial pole, a circularly polarised signal is a pure tone and the patterns span two
+    # tones, one each side of it by twice the sidereal rate. Over whole days those are orthogonal.
+    length = 2 * 86164.0905
+    setup = mmcore.Setup([[T0, T0 + length]], ("H1",), spindowns=0)
+    cycles = np.linspace(-1.5, 1.5, 13)
+    templates = np.array([0, np.pi / 2, 50]) + np.outer(cycles / length, [0, 0, 1])
+    ours = mmcore.fstat_mismatch(setup, [0, np.pi / 2, 50], templates, 1, 0)[:, 0]
+    expected = [1 - np.sinc(cycles) ** 2 - np.sinc(cycles + side) ** 2 for side in (-8, 8)]
+    assert min(np.abs(ours - each).max() for each in expected) < 2e-4
+
+
+def test_the_signal_itself_loses_nothing_and_a_far_template_everything():
+    setup, signal = mmcore.paper_setup(3, 30), np.array([2.0, -1.0, 700.0, -1e-9])
+    templates = signal + np.outer([0, 1e-2, 50], [0, 0, 1, 0])
+    same, far, lost = mmcore.fstat_mismatch(setup, signal, templates, 0.1, 0.5)
+    assert same.max() < 1e-6
+    assert far.min() > 0.9999
+    assert (lost == 1).all()
+
+
+def test_no_rows_give_no_rows():
+    none = np.empty((0, 4))
+    assert mmcore.fstat_mismatch(mmcore.paper_setup(1, 3), none, none, [], []).shape == (0, 3)
+
+
+@pytest.mark.parametrize("bandwidth", [0.1, 7, 33, 278, 280, 2000])
+def test_band_limited_rules_average_every_tone_in_their_band(bandwidth):
+    rule = quadrature.band_limited_rule(bandwidth)
+    x, weights = np.hstack([rule.panel(index) for index in range(rule.panels)])
+    rates = np.linspace(0, bandwidth, 997)
+    errors = np.exp(1j * np.outer(rates, x)) @ weights - np.sinc(rates / np.pi)
+    assert np.abs(errors).max() < quadrature.TOLERANCE
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"signals": [1, 0, 100]}, r"signals must have shape \(n, 4\)"),
+        ({"templates": [1, 45, 100, 0]}, "templates has a declination"),
+        ({"templates": [1, 0, np.nan, 0]}, "templates must be finite"),
+        ({"cos_iota": 1.5}, "cos_iota"),
+        ({"cos_iota": [0, 0], "psi": [0, 0, 0]}, "equally long"),
+    ],
+)
+def test_bad_arguments(change, message):
+    good = {"signals": [1, 0, 100, 0], "templates": [1, 0, 100, 0], "cos_iota": 0, "psi": 0}
+    with pytest.raises(ValueError, match=message):
+        mmcore.fstat_mismatch(mmcore.paper_setup(1, 2), **good | change)

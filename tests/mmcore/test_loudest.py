@@ -1,0 +1,55 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import mmcore
+from mmcore import loudest
+from mmcore.geometry import Geometry
+from mmcore.search import Search
+
+SETUP = mmcore.paper_setup(1, 20, 0.25)
+
+
+@pytest.mark.parametrize("semi_max, coh_max", [(4.1, 0.1), (0.1, 0.5)])
+def test_weaves_banks_share_the_finest_frequency_spacing(semi_max, coh_max):
+    setup = mmcore.Setup(1e9 + 86400 * np.array([[0, 1], [2, 4], [5, 6]]))
+    tiling = Search(Geometry(setup), 100, bank="weave").tiling(semi_max, coh_max)
+    g_ff = np.pi**2 / 3 * np.diff(setup.segments) ** 2
+    finest = max(g_ff.mean() / semi_max, g_ff.max() / coh_max) ** -0.5
+    step = tiling.semi.lattice.generator[-1, -1] * finest
+    point, shift = np.array([0.6, 0, 0.8, 100, 0])[:, None, None], np.zeros((4, 1, 1))
+    along = np.array([0, 0, 0, 1])[:, None, None]
+    for banks, maximum, count in (tiling.semi, semi_max, 1), (tiling.coherent, coh_max, 3):
+        ends = [
+            banks.nearest(slice(count), point, maximum, shift, n * along).offsets for n in (0, 1)
+        ]
+        assert (ends[1] - ends[0])[-1].ravel() == pytest.approx([step] * count, rel=1e-5)
+
+
+def test_the_loudest_template_against_brute_force():
+    # With one segment, no interpolation and a fixed sky, the loudness is one kernel call.
+    setup, semi_max = mmcore.Setup([[1e9, 1e9 + 2e5]], ("H1",)), 30.0
+    case = {"frequency_hz": 100, "semi_max": semi_max, "coh_max": 0, "sky": (2.0, 0.2)}
+    trials = mmcore.simulate(setup, **case, bank="weave", trials=12)
+    metric = mmcore.supersky_metrics(setup).semi.matrix[2:, 2:]
+    basis = (
+        np.linalg.cholesky(np.linalg.inv(metric) * semi_max) @ mmcore.Lattice("Ans", 2).generator
+    )
+    steps = np.array(list(itertools.product(range(-5, 6), repeat=2))) @ basis.T
+    for index, ours in enumerate(trials.mu_fstat):
+        templates = trials.template[index] + np.c_[0 * steps, steps[:, ::-1]]
+        source = trials.cos_iota[index], trials.psi[index]
+        every = mmcore.fstat_mismatch(setup, trials.signal[index], templates, *source)
+        assert ours == pytest.approx(every.min(), abs=1e-3)
+    assert (trials.mu_semi > semi_max).any()  # so some were not the nearest
+
+
+def test_widening_the_search_hardly_moves_the_mean(monkeypatch):
+    case = {"frequency_hz": 100, "semi_max": 10.9, "coh_max": 0.5, "trials": 256}
+    nearest = mmcore.simulate(SETUP, **case).mu_fstat.mean()
+    usual = mmcore.simulate(SETUP, **case, bank="weave").mu_fstat.mean()
+    monkeypatch.setattr(loudest, "EFFORT", loudest.Effort(first_shell=512, short_list=48))
+    wider = mmcore.simulate(SETUP, **case, bank="weave").mu_fstat.mean()
+    assert abs(wider - usual) < 0.005
+    assert usual < nearest - 0.1
