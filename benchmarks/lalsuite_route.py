@@ -42,10 +42,10 @@ def doppler(setup: Setup, point: Array) -> Any:
     return parameters
 
 
-def metrics(setup: Setup, frequency_hz: float, rows: slice = slice(None)) -> Any:
-    """Return LALSuite's SuperskyMetrics of some of a setup's segments."""
+def metrics(setup: Setup, frequency_hz: float) -> Any:
+    """Return LALSuite's SuperskyMetrics of a setup."""
     segments = lal.SegListCreate()
-    for number, times in enumerate(setup.segments[rows].tolist()):
+    for number, times in enumerate(setup.segments.tolist()):
         lal.SegListAppend(segments, lal.SegCreate(*map(lal.LIGOTimeGPS, times), number))
     return lalpulsar.ComputeSuperskyMetrics(
         lalpulsar.SUPERSKY_METRIC_TYPE,

@@ -14,7 +14,7 @@ import lalpulsar
 import numpy as np
 
 from benchmarks import lalsuite_route
-from tests.frozen import FROZEN_FILE, SETUPS, probe_segments
+from tests.frozen import FROZEN_FILE, SETUPS, one_segment, probe_segments
 from tests.plain import plain_templates
 
 EXTREME_PAIRS = [(0.1, 0.1), (0.1, 75.3), (75.3, 0.5)]
@@ -32,14 +32,29 @@ def matrix(value):
     return np.array(value.data).tolist()
 
 
+def coherent_metrics(setup, k):
+    """One segment's metrics at the reference time and, with two spindowns, at its middle too.
+
+    The sky block cannot depend on the reference time. But with two spindowns LALSuite's loses
+    its digits as that moves away: by 1e-3 at 20 days, and by tens of per cent at 45.
+    """
+    times = [setup.ref_time, setup.segments[k].mean()][: 2 if setup.spindowns == 2 else 1]
+    return [lalsuite_route.metrics(one_segment(setup, k, time), 100.0) for time in times]
+
+
+def coherent_matrix(*metrics):
+    found = [np.array(each.semi_rssky_metric.data) for each in metrics]
+    found[0][:2, :2] = found[-1][:2, :2]
+    return found[0].tolist()
+
+
 def metric_records():
     for name, frequency_hz in itertools.product(SETUPS, (100.0, 1000.0)):
         setup = SETUPS[name]
         if frequency_hz == 100:  # LALSuite's own rescaling gives the other frequency
             found = lalsuite_route.metrics(setup, frequency_hz)
-            rows = {k: slice(k, k + 1) for k in probe_segments(setup)}
-            coherent = {k: lalsuite_route.metrics(setup, frequency_hz, r) for k, r in rows.items()}
-        for each in found, *coherent.values():
+            coherent = {k: coherent_metrics(setup, k) for k in probe_segments(setup)}
+        for each in found, *itertools.chain(*coherent.values()):
             lalpulsar.ScaleSuperskyMetricsFiducialFreq(each, frequency_hz)
         point = np.array([4.0, -0.6, frequency_hz, -1e-10, 1e-19])[: 3 + setup.spindowns]
         supersky = lal.gsl_vector(len(point))
@@ -50,7 +65,7 @@ def metric_records():
             "setup": name,
             "frequency_hz": frequency_hz,
             "semi": matrix(found.semi_rssky_metric),
-            "coherent": {k: matrix(each.semi_rssky_metric) for k, each in coherent.items()},
+            "coherent": {k: coherent_matrix(*each) for k, each in coherent.items()},
             "point": point.tolist(),
             "supersky": matrix(supersky),
         }

@@ -21,13 +21,19 @@ SETUPS = {
     "ragged-HL": mmcore.Setup(RAGGED, ("H1", "L1")),
     "ragged-HLV-2": mmcore.Setup(RAGGED, ("H1", "L1", "V1"), spindowns=2),
     "ragged-KG-2": mmcore.Setup(RAGGED, ("K1", "G1"), ref_time=1238166018, spindowns=2),
-    "ragged-V-0": mmcore.Setup(RAGGED, ("V1",), spindowns=0),
+    # In 2000, since LALSuite's metric leaves out precession, and without spindowns that shows.
+    "ragged-V-0": mmcore.Setup(RAGGED - 605_000_000, ("V1",), spindowns=0),
     "ragged-sensitivities": mmcore.Setup(RAGGED, ("H1", "V1"), sensitivities=(1, 0.5)),
 }
 
 
 def probe_segments(setup):
     return [0, len(setup.segments) // 2, len(setup.segments) - 1]
+
+
+def one_segment(setup, k, ref_time):
+    others = setup.detectors, ref_time, setup.spindowns
+    return mmcore.Setup(setup.segments[k], *others, sensitivities=setup.sensitivities)
 
 
 @functools.cache
@@ -50,13 +56,7 @@ def metric_errors(record):
 
 def segment_errors(record):
     setup = SETUPS[record["setup"]]
-    one = mmcore.Setup(
-        setup.segments[record["segment"]],
-        setup.detectors,
-        setup.ref_time,
-        setup.spindowns,
-        sensitivities=setup.sensitivities,
-    )
+    one = one_segment(setup, record["segment"], setup.ref_time)
     source = record["cos_iota"], record["psi"]
     ours = [mmcore.fstat_mismatch(one, record["signal"], t, *source) for t in record["templates"]]
     return np.ravel(ours) - record["expected"]

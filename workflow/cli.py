@@ -79,8 +79,10 @@ def run(
 
     open_pool = partial(openers.local_pool, workers)
     if site:
+        from workflow.clusters.batch_opener import batch_pool
+
         site.check_commands()
-        open_pool = partial(openers.batch_pool, site, workers)
+        open_pool = partial(batch_pool, site, workers)
     elif scheduler is not None:
         open_pool = partial(openers.joined_pool, scheduler)
     click.echo(printouts.results_text(runner.run(loaded, store, open_pool)))

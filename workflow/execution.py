@@ -132,11 +132,13 @@ class Pass:
 
     def _result(self, future: Future) -> Any:
         """Fetch a result. If its worker has just died, it takes another to compute it again."""
+        patience_s = 2.0  # it grows, so that a slow network gets there in the end
         while True:
             if future.done():
                 try:
-                    return future.result(timeout=60)
+                    return future.result(timeout=patience_s)
                 except TimeoutError:
+                    patience_s *= 2
                     if future.status == "error":
                         raise
             self._tend()

@@ -77,8 +77,10 @@ class Store:
         The root comes first, so a folder in which this was cut short is already known as a store.
         """
         self.write_root(summarised=False)
+        for metadata in [*self.path.rglob("zarr.json")]:
+            if read_metadata(metadata.parent) is None:
+                metadata.unlink()  # it is written again below, or with the results
         for group in schema.GROUPS:
-            _forget_if_unreadable(self.path / group)
             write_attributes(self.path / group, {})
         for leftover in self.path.rglob("*.partial"):  # from a writer that was killed
             leftover.unlink(missing_ok=True)
@@ -165,11 +167,6 @@ def _is_leftover(path: Path) -> bool:
     return path.name == LOCK_FILE or path.match("zarr.*.partial")
 
 
-def _forget_if_unreadable(node: Path) -> None:
-    if read_metadata(node) is None:
-        (node / "zarr.json").unlink(missing_ok=True)
-
-
 def _require_array(
     path: Path,
     variable: schema.Variable,
@@ -177,7 +174,6 @@ def _require_array(
     chunks: tuple[int, ...],
     dtype: np.dtype,
 ) -> None:
-    _forget_if_unreadable(path)
     if not (path / "zarr.json").exists():
         create_array(path, variable, shape, chunks, dtype)
     elif (array := zarr.open_array(path, mode="r+")).shape != shape:

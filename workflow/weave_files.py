@@ -20,8 +20,8 @@ def read_weave_setup(path: Path) -> tuple[Array, tuple[str, ...], float]:
     from astropy.io import fits  # slow to import, and text files do without it
 
     try:
-        with warnings.catch_warnings(), fits.open(path, memmap=False) as units:
-            warnings.simplefilter("ignore")  # whatever is cut short raises below
+        # Whatever is cut short raises an error, so the warnings add nothing.
+        with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as units:
             header = units[0].header
             detectors = tuple(str(name).strip() for name in header["DETECT*"].values())
             return _segments(units), detectors, _reference_time(header)

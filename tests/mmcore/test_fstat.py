@@ -11,7 +11,7 @@ DAY = 86400
 T0 = 1_200_000_000
 
 
-@pytest.mark.parametrize("t_coh, t_semi", itertools.product((1, 7), (120, 360)))
+@pytest.mark.parametrize("t_coh, t_semi", [(1, 120), (1, 360), (7, 120), (7, 360)])
 def test_the_grids_corners_against_float64(t_coh, t_semi):
     # Few segments are the hard case, since their errors cannot average out.
     setup = mmcore.paper_setup(t_coh, t_semi, 4.5 * t_coh / t_semi)

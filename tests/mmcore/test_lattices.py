@@ -6,7 +6,7 @@ import pytest
 from mmcore import Lattice
 from mmcore.lattices import shortest_vectors
 
-EVERY_LATTICE = pytest.mark.parametrize("name, n", itertools.product(("Ans", "Zn"), range(1, 6)))
+EVERY_LATTICE = pytest.mark.parametrize("name, n", [*itertools.product(("Ans", "Zn"), range(1, 6))])
 
 
 def cube(n, reach):

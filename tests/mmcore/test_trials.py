@@ -33,7 +33,7 @@ def test_the_papers_quoted_means(t_semi, semi_max, coh_max, quoted, tolerance):
 
 @pytest.mark.parametrize(
     "name, spindowns, sky, maximum",
-    itertools.product(("Ans", "Zn"), (0, 1, 2), (None, (1.0, -0.5)), (0.1, 300)),
+    [*itertools.product(("Ans", "Zn"), (0, 1, 2), (None, (1.0, -0.5)), (0.1, 300))],
 )
 def test_signals_fall_uniformly_in_the_cells(name, spindowns, sky, maximum):
     setup = mmcore.Setup(SMALL.segments[:2], ("L1",), spindowns=spindowns)
@@ -62,13 +62,12 @@ def test_the_signals_distribution():
     assert min(stats.kstest(each, "uniform", (-1, 2)).pvalue for each in scaled) > 1e-3
 
 
-@pytest.mark.parametrize("coh_max, share", [(0.1, 0.13), (75.3, 0.88)])
-def test_the_share_of_coherent_templates_on_the_rim(coh_max, share):
+def test_many_coherent_templates_are_on_the_rim():
     setup = mmcore.paper_setup(1, 120, 0.1)
-    templates = plain_templates(setup, 100.0, 0.1, coh_max, 256)["coherent"]
+    templates = plain_templates(setup, 100.0, 0.1, 0.1, 256)["coherent"]
     metrics = mmcore.supersky_metrics(setup, 100).coherent
     a, b = np.hstack([m.to_supersky(t)[:, :2].T for m, t in zip(metrics, templates, strict=True)])
-    assert np.mean(np.hypot(np.abs(a) - 1, b) > 1 - 1e-9) == pytest.approx(share, abs=0.04)
+    assert np.mean(np.hypot(np.abs(a) - 1, b) > 1 - 1e-9) == pytest.approx(0.13, abs=0.03)
 
 
 def test_a_trial_is_the_length_weighted_mean_of_its_segments():

@@ -79,7 +79,7 @@ class Driver:
         return wait_until(met)
 
     def finish(self, status=0):
-        assert self.process.wait(300) == status, self.output
+        assert self.process.wait(300) == status, (self.process.returncode, self.output)
         assert "Traceback" not in self.output.split("Its log")[0]
         return self.output
 

@@ -21,7 +21,7 @@ NO_SHARED_STORE = """
 from workflow import chunk_io, locks
 def visible(self): return False
 locks.Claim.visible = visible
-del chunk_io.ChunkIO.write, chunk_io.ChunkIO.read_records
+chunk_io.ChunkIO.write = chunk_io.ChunkIO.read_records = None
 """
 
 
@@ -109,7 +109,7 @@ def test_a_worker_of_another_release_is_refused_by_name(
     assert chunks_done(store) == 0
 
 
-@pytest.mark.parametrize("stop, remedy", [(signal.SIGTERM, None), (signal.SIGKILL, "clean")])
+@pytest.mark.parametrize("stop, remedy", [(signal.SIGINT, None), (signal.SIGKILL, "clean")])
 def test_a_wait_is_shown_and_no_jobs_outlive_the_driver(
     mismatch, start_driver, pool, profile, many, store, stop, remedy
 ):

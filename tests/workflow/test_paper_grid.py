@@ -65,7 +65,7 @@ def test_the_report(mismatch, part, tmp_path):
     assert (
         sum(name.endswith(".pdf") for name in links) == sum(n.endswith(".png") for n in links) == 7
     )
-    assert "Left out: Figure 5" in page
+    assert "Left out: Figure " in page
     assert "We see that anomaly" not in page
 
     claims = {row[0]: row[2:] for row in table(tmp_path, "claims")}

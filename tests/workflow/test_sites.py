@@ -39,7 +39,7 @@ def test_submit_descriptions_with_htcondors_own_parser(name, cores):
     submit = fake_condor.parse(script(PROFILES / name).text)
     assert {key.lower() for key in submit} <= CONDOR_KEYS  # the parser would accept a misspelling
     ad = classad.ClassAd(
-        {k[3:]: int(v) for k, v in submit.items() if k.endswith(("Cores", "Memory"))}
+        {k[3:]: int(v) for k, v in submit.items() if k.endswith(("rCores", "rMemory"))}
     )
     for key, expected in ("RequestCpus", cores), ("RequestMemory", 1024 * cores):
         ad[key] = classad.ExprTree(submit[key].replace("MY.", ""))

@@ -34,9 +34,11 @@ def test_cancelled_jobs_are_replaced(start_driver, profile, many, tmp_path, undi
     store = tmp_path / "it's a $(store); #1"
     driver = start_driver(many, store, "--cluster", profile({"cores": cores}))
     subprocess.run(["scancel", driver.wait_until(queued)[0]], check=True)  # before it connects
-    for done in 2, 20:
-        driver.wait_until(lambda done=done: chunks_done(store) >= done)
-        subprocess.run(["scancel", *queued()], check=True)
+    for _ in range(2):
+        before = chunks_done(store)
+        driver.wait_until(lambda before=before: chunks_done(store) >= before + 2 and queued())
+        subprocess.run(["scancel", "--signal=KILL", *queued()], check=True)
+        driver.wait_until(queued)
     assert "has ended" in driver.finish()
     assert_same_results(store, undisturbed)
 

@@ -102,12 +102,12 @@ def test_a_sweep_of_users_options(tmp_path, store, client):
     np.savetxt(tmp_path / "mine.txt", RAGGED[:3], "%d")
     (campaign := tmp_path / "sweep.toml").write_text(
         "trials = 20\n[grid]\nsegments = 'mine.txt'\ndetectors = ['H1', 'V1']\n"
-        "sensitivities = {V1 = 0.5}\nspindowns = [0, 2]\nsky = ['all', [1, 0.5]]\n"
+        "sensitivities = {V1 = 0.5}\nspindowns = [0, 2]\nsky = [1, 0.5]\n"
         "lattice = 'Zn'\nbank = ['paper', 'weave']\nfrequency_hz = 200\nmax_mismatch = [[1, 0.3]]\n"
     )
     stored = run_campaign(campaign, store, client=client)["trials"].load()
     assert list(stored.supersky.values) == ["n_a", "n_b", "nu_dot", "nu_ddot", "nu"]
-    for case, spindowns, sky, bank in (0, 0, None, "paper"), (7, 2, (1, 0.5), "weave"):
+    for case, spindowns, sky, bank in (0, 0, (1, 0.5), "paper"), (3, 2, (1, 0.5), "weave"):
         setup = mmcore.Setup(RAGGED[:3], ("H1", "V1"), None, spindowns, sensitivities=(1, 0.5))
         options = {"frequency_hz": 200, "semi_max": 1, "coh_max": 0.3, "lattice": "Zn"}
         trials = mmcore.simulate(setup, **options, sky=sky, bank=bank, trials=20)

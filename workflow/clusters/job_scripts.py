@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import dask
-from dask_jobqueue.htcondor import HTCondorJob
-from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
 
+from workflow.clusters.jobqueue import HTCondorJob, SLURMJob
 from workflow.clusters.ledger import PROLOGUE_FILE
 from workflow.clusters.sites import Site
 

@@ -1,22 +1,16 @@
-"""Starting and stopping each kind of pool."""
+"""Starting and stopping pools that need no batch system."""
 
 import contextlib
-import getpass
 import logging
-import socket
 import warnings
 from collections.abc import Iterator
-from typing import Any
-from urllib.parse import urlsplit
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster
+from distributed import Client, LocalCluster
 
-from workflow.clusters.batch_pool import BatchPool
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
-from workflow.clusters.sites import Site
 from workflow.errors import describe
 from workflow.locks import Claim
 from workflow.progress import say
@@ -24,6 +18,13 @@ from workflow.progress import say
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
 CONNECT_TIMEOUT_S = 15
+# A terminal sends Ctrl-C to the workers too. It is for the driver to stop them.
+IGNORE_CTRL_C = """
+def dask_setup(server):
+    import signal, distributed
+    if isinstance(server, distributed.Worker):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+"""
 
 # Dask watches itself many times a second, which suits short tasks. Ours take seconds.
 QUIET_DASK = {
@@ -40,13 +41,14 @@ QUIET_DASK = {
 def local_pool(workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
     """Run single-threaded worker processes on this machine, listening on loopback only."""
     with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
-        with _any_dashboard_port():
+        with any_dashboard_port():
             cluster = LocalCluster(
                 n_workers=workers or max(1, min(CPU_COUNT, tasks)),
                 threads_per_worker=1,
                 host=LOOPBACK,
                 dashboard_address=DASHBOARD,
                 worker_dashboard_address=f"{LOOPBACK}:0",
+                preload=[IGNORE_CTRL_C],
                 silence_logs=logging.CRITICAL,  # failures reach the user as the tasks' results
             )
         with cluster, Client(cluster, set_as_default=False) as client, reporting(client, folder):
@@ -74,44 +76,7 @@ def joined_pool(address: str, claim: Claim, tasks: int) -> Iterator[Pool]:
 
 
 @contextlib.contextmanager
-def batch_pool(site: Site, workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
-    """Run a scheduler here, and keep workers going as batch jobs."""
-    security = Security.temporary() if site.tls else None
-    options: dict[str, Any] = {
-        "protocol": "tls://" if site.tls else "tcp://",
-        "security": security,
-        "dashboard_address": DASHBOARD,
-        "dashboard": True,
-        "port": 0,
-    } | site.scheduler_options
-    with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
-        try:
-            with _any_dashboard_port():
-                specification = {"cls": Scheduler, "options": options}
-                cluster = SpecCluster(scheduler=specification, security=security)
-        except Exception as error:
-            raise PoolError(f"the Dask scheduler did not start: {describe(error)}") from error
-        with cluster, Client(cluster, set_as_default=False) as client:
-            _announce_dashboard(cluster.scheduler)
-            pool = BatchPool(client, cluster.scheduler, site, security, folder, workers)
-            with contextlib.closing(pool), reporting(client, folder):
-                yield pool
-
-
-def _announce_dashboard(scheduler: Scheduler) -> None:
-    host, port = scheduler.http_server.address, scheduler.http_server.port
-    if host != LOOPBACK:
-        host = urlsplit(scheduler.address).hostname
-        say(f"Dashboard: http://{host}:{port}/status, open to anyone who can reach that address")
-        return
-    say(
-        f"Dashboard: http://{host}:{port}/status. From your own machine, first run:\n"
-        f"  ssh -N -L {port}:{host}:{port} {getpass.getuser()}@{socket.gethostname()}"
-    )
-
-
-@contextlib.contextmanager
-def _any_dashboard_port() -> Iterator[None]:
+def any_dashboard_port() -> Iterator[None]:
     """If its port is taken Dask picks a free one, and the run prints which."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Port \d+ is already in use")

@@ -1,16 +1,17 @@
 """A batch site's settings: dask-jobqueue's configuration, with a profile laid over it."""
 
 import difflib
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dask
-import dask_jobqueue  # noqa: F401  (importing it loads its defaults into Dask's configuration)
 import yaml
 from dask.utils import parse_timedelta
 
+from workflow.clusters.jobqueue import JOB_CLASSES
 from workflow.clusters.queues import Queue
 from workflow.errors import InputError
 from workflow.text_files import read_text
@@ -19,7 +20,7 @@ COMMANDS = {
     "slurm": ("sbatch", "squeue", "scancel"),
     "htcondor": ("condor_submit", "condor_q", "condor_rm"),
 }
-OWN_DEFAULTS = {"tls": True, "workers": 10, "poll-interval": "5s", "connect-timeout": "5min"}
+OWN_DEFAULTS = {"tls": True, "workers": 10, "poll-interval": "5s", "connect-timeout": "300s"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def load_site(choice: str) -> Site:
         if len(systems) != 1 or not systems <= COMMANDS.keys():
             raise ValueError("jobqueue must have exactly one section, slurm or htcondor")
         ((system, given),) = sections["jobqueue"].items()
-        usual = _hyphenated(dask.config.get(f"jobqueue.{system}"))
+        usual = _hyphenated(dask.config.get(f"jobqueue.{JOB_CLASSES[system].config_name}"))
         jobqueue = _merged(f"jobqueue.{system}.", usual, given)
         own = _merged("mismatch.", OWN_DEFAULTS, dask.config.get("mismatch", {}))
         own = _merged("mismatch.", own, sections["mismatch"])
@@ -138,7 +139,7 @@ def _merged(prefix: str, usual: dict[str, Any], given: Any) -> dict[str, Any]:
 
 def _seconds(own: dict[str, Any], key: str) -> float:
     try:
-        if (seconds := parse_timedelta(own[key])) > 0:
+        if (seconds := parse_timedelta(re.sub("mins?$", "m", str(own[key])))) > 0:
             return seconds
     except (ValueError, KeyError, TypeError, IndexError):
         pass

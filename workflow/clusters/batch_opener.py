@@ -1,0 +1,57 @@
+"""Starting and stopping the scheduler of a batch run."""
+
+import contextlib
+import getpass
+import socket
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+import dask
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from workflow.clusters.batch_pool import BatchPool
+from workflow.clusters.openers import DASHBOARD, LOOPBACK, QUIET_DASK, any_dashboard_port
+from workflow.clusters.pool import Pool, PoolError
+from workflow.clusters.run_logs import reporting, run_folder
+from workflow.clusters.sites import Site
+from workflow.errors import describe
+from workflow.locks import Claim
+from workflow.progress import say
+
+
+@contextlib.contextmanager
+def batch_pool(site: Site, workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
+    """Run a scheduler here, and keep workers going as batch jobs."""
+    security = Security.temporary() if site.tls else None
+    options: dict[str, Any] = {
+        "protocol": "tls://" if site.tls else "tcp://",
+        "security": security,
+        "dashboard_address": DASHBOARD,
+        "dashboard": True,
+        "port": 0,
+    } | site.scheduler_options
+    with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
+        try:
+            with any_dashboard_port():
+                specification = {"cls": Scheduler, "options": options}
+                cluster = SpecCluster(scheduler=specification, security=security)
+        except Exception as error:
+            raise PoolError(f"the Dask scheduler did not start: {describe(error)}") from error
+        with cluster, Client(cluster, set_as_default=False) as client:
+            _announce_dashboard(cluster.scheduler)
+            pool = BatchPool(client, cluster.scheduler, site, security, folder, workers)
+            with contextlib.closing(pool), reporting(client, folder):
+                yield pool
+
+
+def _announce_dashboard(scheduler: Scheduler) -> None:
+    host, port = scheduler.http_server.address, scheduler.http_server.port
+    if host != LOOPBACK:
+        host = urlsplit(scheduler.address).hostname
+        say(f"Dashboard: http://{host}:{port}/status, open to anyone who can reach that address")
+        return
+    say(
+        f"Dashboard: http://{host}:{port}/status. From your own machine, first run:\n"
+        f"  ssh -N -L {port}:{host}:{port} {getpass.getuser()}@{socket.gethostname()}"
+    )
