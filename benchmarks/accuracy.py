@@ -15,7 +15,7 @@ from workflow.tasks import tune_process
 CORNER_PAIRS = [(0.1, 0.1), (0.1, 75.3), (75.3, 0.1), (75.3, 0.5)]
 
 
-def main(trials: str = "64") -> None:
+def main(trials: str = "256") -> None:
     tune_process()
     for title, section, errors in [
         ("Metrics", "metrics", frozen.metric_errors),
@@ -23,11 +23,11 @@ def main(trials: str = "64") -> None:
         ("Trials", "trials", frozen.trial_errors),
         ("Means, by injection", "injections", lambda each: frozen.trial_errors(each).mean(axis=1)),
     ]:
-        worst = {True: 0.0, False: 0.0}
+        worst: dict[str, float] = {}
         for record in frozen.frozen(section):
-            ragged = record["setup"].startswith("ragged")
-            worst[ragged] = max(worst[ragged], np.abs(errors(record)).max())
-        print(f"{title}: grid {worst[False]:.1e}, ragged {worst[True]:.1e}")
+            kind = "ragged" if record["setup"].startswith("ragged") else "grid"
+            worst[kind] = max(worst.get(kind, 0), np.abs(errors(record)).max())
+        print(f"{title}:", ", ".join(f"{kind} {error:.1e}" for kind, error in worst.items()))
 
     in_a_trial = in_a_mean = 0.0
     for timing in itertools.product((1, 7), (120, 360), (0.5,)):

@@ -169,9 +169,7 @@ def main() -> None:
     def line(title: str, seconds: float) -> None:
         print(f"{title}: {seconds * 1e9:.0f} ns, {lalsuite / seconds:,.0f} times as fast")
 
-    print(
-        f"LALSuite: {lalsuite * 1e3:.2f} ms a trial-segment ({np.round(np.multiply(theirs, 1e3), 2)})"
-    )
+    print(f"LALSuite: {lalsuite * 1e3:.2f} ms, with a spread of {np.std(theirs) / lalsuite:.0%}")
     line("Kernel alone", float(np.mean(ours)))
     nodes, floor = floor_seconds()
     line(f"Floor, for {nodes:.0f} nodes", floor)

@@ -46,7 +46,8 @@ def mean_formula(coefficients: Array, variables: Array) -> Array:
     n = np.arange(1, a.shape[-1] + 1)
     x = a + np.exp(b + c * t_semi / YEAR_DAYS + d * t_coh)
     y = x + e * semi + f * coh
-    return 1 - np.sum(np.exp(-(y**2)) / n, axis=-1) / np.sum(np.exp(-(x**2)) / n, axis=-1)
+    least = np.min(x**2, axis=-1, keepdims=True)  # it cancels; refits can make exp(-x^2) underflow
+    return 1 - np.sum(np.exp(least - y**2) / n, axis=-1) / np.sum(np.exp(least - x**2) / n, axis=-1)
 
 
 def std_formula(coefficients: Array, variables: Array) -> Array:

@@ -50,7 +50,7 @@ class Graph:
             for index, members in enumerate(self._store.rows())
         ]
         finish = partial(tasks.fit_and_write, claim, self._store)
-        return keys, self._add(self._key("summary_and_fits", 0), finish, List(*merges)).key
+        return keys, self._add(self._key("fit_and_write", 0), finish, List(*merges)).key
 
     def row(self, chunk: Chunk) -> tuple[tasks.Row, list[TaskRef]]:
         """Add the geometries and metrics that a chunk needs. Return one `Search` for each case."""

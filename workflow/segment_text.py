@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][+-]?[
 _GROUPED = re.compile(r"\d{1,3}(?:([,.'\u2019])\d{3})(?:\1\d{3})+(?:(?!\1)[.,]\d+)?")
 _DECIMAL_COMMA = re.compile(r"\d+,\d+")
 _SPREADSHEET_ROUNDED = re.compile(r"\d\.\d{1,5}E\+0?[89]")
+_SPREADSHEET_ERROR = re.compile(r'[\s"]*(#[A-Z/0]{3,9}[!?]|#N/A|#{3,}(?="?[,;\t]"?\d))')
 
 
 class LineError(ValueError):
@@ -71,6 +72,8 @@ def _numeric_rows(text: str) -> list[Row]:
     """Return the lines of numbers, up to one more than the limit. Only a header may be skipped."""
     rows: list[Row] = []
     for number, line in enumerate(text.split("\n"), start=1):
+        if cell := _SPREADSHEET_ERROR.match(line):  # it would pass for a comment
+            raise LineError(f"line {number}: {cell[1]} is a spreadsheet's error, not a time")
         content = "" if re.match(r'\s*"[#%]', line) else re.split("[#%]", line, maxsplit=1)[0]
         row = Row(number, _split(content[:1000]))
         words = [field for field in row.fields if not _NUMBER.fullmatch(field)]

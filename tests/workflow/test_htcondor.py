@@ -13,6 +13,7 @@ import mmcore
 import workflow
 from tests.workflow import fake_condor
 from tests.workflow.helpers import assert_same_results, chunks_done, write_profile
+from workflow.clusters import batch_pool
 
 pytest.importorskip("htcondor2", reason="HTCondor's Python bindings exist only for Linux")
 
@@ -22,6 +23,14 @@ from workflow import chunk_io, locks
 def visible(self): return False
 locks.Claim.visible = visible
 chunk_io.ChunkIO.write = chunk_io.ChunkIO.read_records = None
+"""
+# This ends a worker as it starts on one chunk too many.
+SHORT_LIFE = """
+import itertools, os
+from workflow import tasks
+def dask_setup(worker):
+    real, started = tasks.advance_chunk, itertools.count()
+    tasks.advance_chunk = lambda *args: real(*args) if next(started) < {chunks} else os._exit(1)
 """
 
 
@@ -67,6 +76,25 @@ def test_evicted_jobs_are_replaced(
     assert "tls://127.0.0.1" in log
     assert (folder / "performance.html").exists()
     assert not any(b"PRIVATE KEY" in path.read_bytes() for path in folder.iterdir())
+
+
+def test_workers_reach_their_walltime_again_and_again(
+    mismatch, pool, profile, many, store, undisturbed, tmp_path
+):
+    (tmp_path / "short.py").write_text(SHORT_LIFE.format(chunks=12))
+    short = profile({"worker-extra-args": ["--preload", str(tmp_path / "short.py"), "--no-nanny"]})
+    assert mismatch("run", many, "--store", store, "--cluster", short).err.count("has ended") >= 2
+    assert_same_results(store, undisturbed)
+
+
+def test_a_walltime_shorter_than_a_task_ends_the_run(
+    mismatch, pool, profile, many, store, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(batch_pool, "IDLE_ARRIVALS", 0.5)
+    (tmp_path / "short.py").write_text(SHORT_LIFE.format(chunks=0))
+    short = profile({"worker-extra-args": ["--preload", str(tmp_path / "short.py"), "--no-nanny"]})
+    message = mismatch("run", many, "--store", store, "--cluster", short, status=1).err
+    assert "without finishing a task" in message
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,11 @@ def test_it_is_the_whole_campaign():
     assert (SUMMARY["n_trials"] == 100_000).all()
 
 
+def test_the_refit_is_a_number_far_outside_its_range():
+    means = workflow.refitted_mean([[0.001], [400]], 400, [0, 1, 500], 0)
+    assert ((means >= 0) & (means <= 1)).all()
+
+
 @pytest.mark.parametrize("index", range(5, 3456, 431))
 def test_todays_kernel_gives_the_shipped_means(index):
     row = SUMMARY[index]

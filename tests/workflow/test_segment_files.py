@@ -65,11 +65,12 @@ def test_decimal_times(tmp_path):
         (f"1 {A} {B} 86400\n2 {C} {D} 9000\n", "line 2: the duration 9000 is not"),
         ("1.23817E+09,1.23825E+09\n", "line 1: 1.23817E+09 has lost digits"),
         (f"{A} {A + 10**8}\n", "line 1: "),
+        (f"#REF!,{B}\n{C},{D}\n", "line 1: #REF! is a spreadsheet's error"),
         (f"{A}.0\n{B}.0\n", "timestamps file"),
         (f"{A} 0\n{B} 123456\n{C} 999999999\n", "timestamps file"),
         ("".join(f"{A + 9 * k} {A + 9 * k + 5}\n" for k in range(20_001)), "limit of 20000"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_faults_name_their_line(tmp_path, text, message):
     with pytest.raises(InputError, match=re.escape(message)):

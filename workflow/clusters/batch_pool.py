@@ -24,6 +24,7 @@ from workflow.progress import say
 
 MAX_SUBMISSIONS_AT_ONCE = 20
 MAX_TROUBLE = 6  # in a row, with no worker at hand. A failed start counts 3, and anything else 1.
+IDLE_ARRIVALS = 4  # for each worker wanted, while no task ends
 MAX_RETRY_DELAY_S = 300.0
 LOG_TAIL_LINES = 12
 
@@ -109,7 +110,7 @@ class BatchPool(Pool):
             self._arrivals_seen, self._trouble, self._next_submission = arrivals, 0, 0.0
         if finished != self._finished:
             self._finished, self._arrivals_at_progress = finished, arrivals
-        if (count := arrivals - self._arrivals_at_progress) > 10 + 4 * self._workers:
+        if (count := arrivals - self._arrivals_at_progress) > IDLE_ARRIVALS * (self._workers + 2):
             raise PoolError(
                 f"{count} workers have come and gone without finishing a task. Is the walltime "
                 f"or the memory too small? Their logs are in {log_folder(self._site, self._folder)}"

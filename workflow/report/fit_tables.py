@@ -40,11 +40,13 @@ def coefficient_table(fit: Fit) -> Table:
     """Return the refitted coefficients, each beside the published one."""
     if fit.note:
         raise NotEnoughDataError(fit.note)
-    terms = range(1, fit.coefficients.shape[1] + 1)
-    header = [f"{source} n={n}" for n in terms for source in ("ours", "published")]
-    pairs = np.stack([fit.coefficients, fit.formula.published], axis=-1).reshape(-1, len(header))
-    rows = [[letter, *row] for letter, row in zip(fit.formula.letters, pairs.tolist(), strict=True)]
-    return Table(["coefficient", *header], rows)
+    rows = [
+        [letter, source, *values[index].tolist()]
+        for index, letter in enumerate(fit.formula.letters)
+        for source, values in (("ours", fit.coefficients), ("published", fit.formula.published))
+    ]
+    terms = [f"n = {n + 1}" for n in range(fit.coefficients.shape[1])]
+    return Table(["coefficient", "source", *terms], rows)
 
 
 def quality_table(reduction: Reduction) -> Table:
