@@ -59,7 +59,7 @@ class Pass:
         """Submit the whole graph, whose tasks write to the store. Return None if any failed."""
         keys, last_key = self._graph.add_all(self._claim, [chunk for chunk, _ in self._pending])
         costs = {key: cost for key, (_, cost) in zip(keys, self._pending, strict=True)}
-        *futures, last = self._pool.client.get(self._graph.tasks, [*keys, last_key], sync=False)
+        *futures, last = self._graph.submit(self._pool.client, [*keys, last_key])
         with contextlib.closing(self._progress), _released([*futures, last]):
             for future in self._completions(as_completed(futures, loop=self._pool.client.loop)):
                 with self._outcome(costs[future.key]):
@@ -117,9 +117,8 @@ class Pass:
         return reduction
 
     def _submit_metrics(self, key: Key) -> Future:
-        graph = self._graph.tasks
-        needed = {each: graph[each] for each in (key, *graph[key].dependencies)}
-        return self._pool.client.get(needed, [key], sync=False)[0]
+        needed = key, *self._graph.tasks[key].dependencies
+        return self._graph.submit(self._pool.client, [key], only=needed)[0]
 
     def _completions(self, futures: as_completed) -> Iterator[Future]:
         """Yield futures as they end, and look after the pool in the meantime."""

@@ -1,13 +1,17 @@
 """The Dask task graph: geometry -> metrics -> trials -> merge -> fit."""
 
+import itertools
 import uuid
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import dask
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
+from distributed import Client, Future
 
 from mmcore.geometry import Geometry
 from workflow import tasks
@@ -35,12 +39,13 @@ class Graph:
         Returns the key of each chunk's task, and that of the last task, which gives a `Reduction`.
         """
         keys, by_row = [], defaultdict(list)
-        for chunk in chunks:
-            row, searches = self.row(chunk)
-            simulate = partial(tasks.simulate_chunk, claim, row, chunk)
-            step = self._add(self.trials_key(chunk), simulate, List(*searches))
-            keys.append(step.key)
-            by_row[chunk.row].append(step)
+        for index, group in itertools.groupby(chunks, lambda chunk: chunk.row):
+            members = list(group)
+            row, references = self.row(members[0])
+            # A row's tasks share these two objects, which keeps a large graph small.
+            simulate, searches = partial(tasks.simulate_chunk, claim, row), List(*references)
+            by_row[index] = [self._add(self.trials_key(c), simulate, c, searches) for c in members]
+            keys += [step.key for step in by_row[index]]
         merges = [
             self._add(
                 self._key("merge_tallies", index),
@@ -61,6 +66,14 @@ class Graph:
             self._rows[chunk.row] = row, list(map(self._metrics, cases))
         return self._rows[chunk.row]
 
+    def submit(self, client: Client, keys: list[Key], only: Iterable[Key] = ()) -> list[Future]:
+        """Send the graph, or `only` some of its tasks, and return the futures of `keys`."""
+        layer = {key: self.tasks[key] for key in only} or self.tasks
+        # Dask would hash every task of a plain dict, which takes a millisecond each.
+        graph = HighLevelGraph({self._token: layer}, {self._token: set()})
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+            return client.get(graph, keys, sync=False)
+
     def trials_key(self, chunk: Chunk) -> Key:
         days = self._store.campaign.grid.cases[chunk.cases.start].layout.t_coh_days
         return self._key(f"trials_Tcoh_{round(days, 3):g}d", chunk.row, chunk.column)
@@ -79,5 +92,5 @@ class Graph:
         return (f"{name}-{self._token}", *index)
 
     def _add(self, key: Key, function: Callable[..., Any], *inputs: Any) -> TaskRef:
-        self.tasks[key] = Task(key, partial(tasks.on_worker, release(), function), *inputs)
+        self.tasks[key] = Task(key, tasks.on_worker, release(), function, *inputs)
         return TaskRef(key)
