@@ -1,6 +1,7 @@
 """The record of a run's batch jobs, by which they are cancelled even after kill -9."""
 
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,9 +13,10 @@ _FILE = "open-jobs.jsonl"
 
 
 def logs_folder(root: Path) -> Path:
-    """Return the folder beside a store that holds one folder for each run."""
+    """Return where each run gets a folder: beside the store, or in it if nothing else is ours."""
     root = root.resolve()
-    return root.with_name(root.name + ".logs")
+    beside = root.parent / f"{root.name}.logs"
+    return beside if beside.exists() or os.access(root.parent, os.W_OK) else root / "logs"
 
 
 class Ledger:
