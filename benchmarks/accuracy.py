@@ -15,7 +15,7 @@ from workflow.tasks import tune_process
 CORNER_PAIRS = [(0.1, 0.1), (0.1, 75.3), (75.3, 0.1), (75.3, 0.5)]
 
 
-def main(trials: str = "256") -> None:
+def main(trials: str = "64") -> None:
     tune_process()
     for title, section, errors in [
         ("Metrics", "metrics", frozen.metric_errors),

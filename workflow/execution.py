@@ -4,13 +4,14 @@ import contextlib
 import errno
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dask.typing import Key
 from distributed import Future, KilledWorker, as_completed
 from distributed.client import FutureCancelledError
 
+from mmcore.arrays import slices
 from workflow import tasks
 from workflow.chunk_io import ChunkIO
 from workflow.chunks import Chunk
@@ -26,6 +27,7 @@ from workflow.result_tables import write_results
 from workflow.survey import Survey
 
 POLL_S = 0.1
+TASKS_AT_ONCE = 6000
 MAX_FULL_DISK_FAILURES = 8  # in a row, after which more computing would only be thrown away
 
 
@@ -59,9 +61,19 @@ class Pass:
         """Submit the whole graph, whose tasks write to the store. Return None if any failed."""
         keys, last_key = self._graph.add_all(self._claim, [chunk for chunk, _ in self._pending])
         costs = {key: cost for key, (_, cost) in zip(keys, self._pending, strict=True)}
-        *futures, last = self._graph.submit(self._pool.client, [*keys, last_key])
-        with contextlib.closing(self._progress), _released([*futures, last]):
-            for future in self._completions(as_completed(futures, loop=self._pool.client.loop)):
+        client, futures = self._pool.client, []
+        under_way = as_completed(loop=client.loop)
+
+        def send() -> Iterator[None]:
+            """Send a large graph in parts, so that workers need not wait for all of it."""
+            for part in slices(len(keys) + 1, TASKS_AT_ONCE):
+                sent = self._graph.submit(client, [*keys, last_key][part])
+                futures.extend(sent)
+                under_way.update([each for each in sent if each.key != last_key])
+                yield
+
+        with contextlib.closing(self._progress), _released(futures):
+            for future in self._completions(under_way, send()):
                 with self._outcome(costs[future.key]):
                     if future.status in ("error", "cancelled"):
                         future.result()
@@ -69,7 +81,7 @@ class Pass:
                 return None
             self._progress.close()
             say("Merging and fitting.")
-            for future in self._completions(as_completed([last], loop=self._pool.client.loop)):
+            for future in self._completions(as_completed(futures[-1:], loop=client.loop)):
                 with self._outcome(None):
                     return self._result(future)
         return None
@@ -92,7 +104,8 @@ class Pass:
                 row, references = self._graph.row(chunk)
                 keys = [each.key for each in references]
                 searches = {
-                    key: searches.get(key) or self._submit_metrics(key) for key in set(keys)
+                    key: searches.get(key) or self._graph.submit(client, [key])[0]
+                    for key in set(keys)
                 }
                 arguments = row, chunk, io.read_records(chunk), [searches[key] for key in keys]
                 key = self._graph.trials_key(chunk)
@@ -116,12 +129,10 @@ class Pass:
         write_results(self._store, reduction := reduce_store(self._store))
         return reduction
 
-    def _submit_metrics(self, key: Key) -> Future:
-        needed = key, *self._graph.tasks[key].dependencies
-        return self._graph.submit(self._pool.client, [key], only=needed)[0]
-
-    def _completions(self, futures: as_completed) -> Iterator[Future]:
+    def _completions(self, futures: as_completed, sending: Iterable[None] = ()) -> Iterator[Future]:
         """Yield futures as they end, and look after the pool in the meantime."""
+        for _ in sending:
+            yield from futures.next_batch(block=False)
         while not futures.is_empty():
             self._tend()
             if batch := futures.next_batch(block=False):

@@ -3,11 +3,10 @@
 import itertools
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import dask
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
@@ -28,6 +27,7 @@ class Graph:
     def __init__(self, store: Store) -> None:
         self.tasks: dict[Key, Task] = {}
         self._store = store
+        self._held: set[Key] = set()
         self._shared: dict[object, TaskRef] = {}
         self._rows: dict[int, tuple[tasks.Row, list[TaskRef]]] = {}
         # Tasks act on the store, so a scheduler must never answer with an earlier run's results.
@@ -66,13 +66,21 @@ class Graph:
             self._rows[chunk.row] = row, list(map(self._metrics, cases))
         return self._rows[chunk.row]
 
-    def submit(self, client: Client, keys: list[Key], only: Iterable[Key] = ()) -> list[Future]:
-        """Send the graph, or `only` some of its tasks, and return the futures of `keys`."""
-        layer = {key: self.tasks[key] for key in only} or self.tasks
+    def submit(self, client: Client, keys: list[Key]) -> list[Future]:
+        """Send tasks with all that they need, and return their futures.
+
+        What an earlier call was asked for is not sent again, so its future must still be held.
+        """
+        layer: dict[Key, Task] = {}
+        missing = list(keys)
+        while missing:
+            task = self.tasks[missing.pop()]
+            layer[task.key] = task
+            missing += [k for k in task.dependencies if k not in layer and k not in self._held]
+        self._held.update(keys)
         # Dask would hash every task of a plain dict, which takes a millisecond each.
         graph = HighLevelGraph({self._token: layer}, {self._token: set()})
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-            return client.get(graph, keys, sync=False)
+        return client.get(graph, keys, sync=False)
 
     def trials_key(self, chunk: Chunk) -> Key:
         days = self._store.campaign.grid.cases[chunk.cases.start].layout.t_coh_days

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.workflow.helpers import FEW, assert_same_results, chunks_done, group
-from workflow import RunError, run_campaign, tasks
+from workflow import RunError, execution, run_campaign, tasks
 from workflow.chunk_io import ChunkIO
 from workflow.locks import Claim
 
@@ -116,7 +116,8 @@ def test_a_worker_that_cannot_see_the_store_joins_late(
     assert_same_results(store, undisturbed)
 
 
-def test_joining_a_scheduler(mismatch, many, store, undisturbed, client):
+def test_joining_a_scheduler(mismatch, many, store, undisturbed, client, monkeypatch):
+    monkeypatch.setattr(execution, "TASKS_AT_ONCE", 16)  # as for a very large campaign
     mismatch("run", many, "--store", store, "--scheduler", client.scheduler.address)
     assert_same_results(store, undisturbed)
     assert len(client.nthreads()) == 2  # the cluster is left running
