@@ -4,7 +4,7 @@ import contextlib
 import errno
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from dask.typing import Key
@@ -64,16 +64,17 @@ class Pass:
         client, futures = self._pool.client, []
         under_way = as_completed(loop=client.loop)
 
-        def send() -> Iterator[None]:
-            """Send a large graph in parts, so that workers need not wait for all of it."""
+        def in_parts() -> Iterator[Future]:
+            """Send a large graph a part at a time, so that workers need not wait for all of it."""
             for part in slices(len(keys) + 1, TASKS_AT_ONCE):
+                yield from self._completions(under_way, until=TASKS_AT_ONCE // 2)
                 sent = self._graph.submit(client, [*keys, last_key][part])
                 futures.extend(sent)
                 under_way.update([each for each in sent if each.key != last_key])
-                yield
+            yield from self._completions(under_way)
 
         with contextlib.closing(self._progress), _released(futures):
-            for future in self._completions(under_way, send()):
+            for future in in_parts():
                 with self._outcome(costs[future.key]):
                     if future.status in ("error", "cancelled"):
                         future.result()
@@ -129,11 +130,9 @@ class Pass:
         write_results(self._store, reduction := reduce_store(self._store))
         return reduction
 
-    def _completions(self, futures: as_completed, sending: Iterable[None] = ()) -> Iterator[Future]:
-        """Yield futures as they end, and look after the pool in the meantime."""
-        for _ in sending:
-            yield from futures.next_batch(block=False)
-        while not futures.is_empty():
+    def _completions(self, futures: as_completed, until: int = 0) -> Iterator[Future]:
+        """Yield futures as they end, until so many are left. Look after the pool meanwhile."""
+        while futures.count() > until:
             self._tend()
             if batch := futures.next_batch(block=False):
                 yield from batch
