@@ -148,8 +148,8 @@ def read_metadata(node: Path) -> dict[str, Any] | None:
 def _read_attributes(root: Path) -> dict[str, Any]:
     if not root.exists():
         raise InputError(f"there is no store at {root}: it does not exist")
-    attributes = (read_metadata(root) or {}).get("attributes", {})
-    if attributes.get("format") != schema.FORMAT_NAME:
+    attributes = (read_metadata(root) or {}).get("attributes")
+    if not isinstance(attributes, dict) or attributes.get("format") != schema.FORMAT_NAME:
         raise InputError(
             f"{root} is not a store: it has no zarr.json written by cw-mismatch. "
             "A new store needs a new or empty folder"

@@ -137,6 +137,14 @@ def test_a_worker_of_another_release_is_refused_by_name(
     assert chunks_done(store) == 0
 
 
+def test_a_worker_without_the_package_is_refused(mismatch, pool, profile, many, store, tmp_path):
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "workflow.py").touch()  # like the stranger's package of that name
+    other = profile({"job-script-prologue": [f"export PYTHONPATH={tmp_path / 'other'}"]}, workers=1)
+    message = mismatch("run", many, "--store", store, "--cluster", other, status=1).err
+    assert "lacks cw-mismatch version" in message
+
+
 @pytest.mark.parametrize("stop, remedy", [(signal.SIGINT, None), (signal.SIGKILL, "clean")])
 def test_a_wait_is_shown_and_no_jobs_outlive_the_driver(
     mismatch, start_driver, pool, profile, many, store, stop, remedy

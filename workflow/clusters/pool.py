@@ -60,7 +60,7 @@ class Pool:
         for address, answer in answers.items():
             if isinstance(answer, OtherReleaseError):
                 raise PoolError(f"refused: {answer}. Install the same release everywhere.")
-            if isinstance(answer, ImportError | AttributeError | TypeError):
+            if not isinstance(answer, bool | OSError):  # an OSError is a worker that has just gone
                 raise PoolError(
                     f"refused: worker {address} lacks cw-mismatch version {release()}: "
                     f"{describe(answer)}"
