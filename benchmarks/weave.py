@@ -1,6 +1,6 @@
 """Compare `--bank weave` with the real lalpulsar_Weave, on noise-free injections.
 
-Usage: python -m benchmarks.weave [--error 0.009] [--reach 2.2] [ROW ...]
+Usage: python -m benchmarks.weave [--error 0.009] [--reach 2.2] [--turned] [ROW ...]
 """
 
 import argparse
@@ -16,10 +16,11 @@ from unittest import mock
 
 import numpy as np
 from astropy.io import fits
+from scipy.stats import special_ortho_group
 
 import mmcore
 from benchmarks.lalsuite_route import EPHEMERIS_FILES
-from mmcore import loudest
+from mmcore import loudest, search
 from mmcore.arrays import Array
 from mmcore.segments import PAPER_REF_TIME, even_segments
 from workflow.tasks import tune_process
@@ -61,6 +62,7 @@ ROWS = [
     Row("L1", 10, 1, 330, 10.9, 0.5),
     Row("L1", 8, 2, 30, 4.1, 0.5, spindowns=2, sky=(6.12, 1.03)),
     Row("L1", 6, 1, 330, 1.5, 0),
+    Row("L1", 8, 1, 180, 0.3, 0.5),
 ]
 
 
@@ -166,6 +168,20 @@ def _mean(values: Array) -> str:
     return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}"
 
 
+def turned(row: Row) -> str:
+    """Return how our mean changes when the lattice has another, random orientation."""
+    usual, real = row.simulate("weave").mu_fstat, search.search_lattice
+
+    def random_lattice(name: str, spindowns: int, *, directed: bool) -> mmcore.Lattice:
+        lattice = real(name, spindowns, directed=directed)
+        rotation = special_ortho_group.rvs(lattice.dimensions, random_state=1)
+        lattice.generator = rotation @ lattice.generator
+        return lattice
+
+    with mock.patch.object(search, "search_lattice", random_lattice):
+        return _mean(row.simulate("weave").mu_fstat - usual)
+
+
 def compare(row: Row, error: float, reach: float) -> str:
     """Return one line of the table."""
     began = time.process_time()
@@ -206,8 +222,12 @@ def main() -> None:
     parser.add_argument("rows", type=int, nargs="*", default=range(len(ROWS)), metavar="ROW")
     parser.add_argument("--error", type=float, default=0.009, help="standard error of Weave's mean")
     parser.add_argument("--reach", type=float, default=2.2, help="of the box, in covering radii")
+    parser.add_argument("--turned", action="store_true", help="only test the lattice's orientation")
     options = parser.parse_args()
     tune_process()
+    if options.turned:
+        print(*(turned(ROWS[index]) for index in options.rows), sep="\n")
+        return
     print("| Setup | Maxima | paper | weave | Real Weave (runs) | Wider | No mirror | Speed-up |")
     for index in options.rows:
         print(compare(ROWS[index], options.error, options.reach), flush=True)

@@ -116,7 +116,7 @@ class Banks:
     def neighbours(self, count: int) -> Array:
         """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""
         whitened = self._whitening[0] @ self._from_whitened[0] @ self.lattice.generator
-        return shortest_vectors(whitened[-self.lattice.dimensions :], count)
+        return shortest_vectors(whitened, count)
 
     def near_the_sky(self, banks: slice, points: Array, match: Match, max_mismatch: float) -> Array:
         """Say which lattice points a real bank holds: the disc, padded by half a bounding box."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcore.arrays import Array, dot, transform_all
+from mmcore.arrays import Array, dot, transform_all, triangular_root
 from mmcore.checks import check_integer, check_rows
 
 LATTICES = ("Ans", "Zn")
@@ -61,8 +61,10 @@ class Lattice:
 def shortest_vectors(generator: Array, count: int) -> Array:
     """Return the `count` lattice vectors nearest to zero, in its basis: (dimensions, count).
 
-    `generator` is lower triangular, so the vectors within a radius can be built row by row.
+    With the basis turned to be lower triangular, those within a radius are built row by row.
     """
+    generator = triangular_root(generator[:, ::-1])[::-1, ::-1]
+    generator *= np.sign(np.diag(generator))[:, None]
     radius = np.diag(generator).min()
     while True:
         cells = np.zeros((0, 1))

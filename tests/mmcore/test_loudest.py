@@ -45,6 +45,13 @@ def test_the_loudest_template_against_brute_force():
     assert (trials.mu_semi > semi_max).any()  # so some were not the nearest
 
 
+def test_against_real_weave_at_large_mismatch():
+    # lalpulsar_Weave lost 0.412 +- 0.009 here, where the nearest template loses 0.54.
+    setup, case = mmcore.paper_setup(1, 330, 10 / 330), {"semi_max": 10.9, "coh_max": 0.5}
+    trials = mmcore.simulate(setup, frequency_hz=500, **case, bank="weave", trials=1024)
+    assert trials.mu_fstat.mean() == pytest.approx(0.412, abs=0.02)
+
+
 def test_widening_the_search_hardly_moves_the_mean(monkeypatch):
     case = {"frequency_hz": 100, "semi_max": 10.9, "coh_max": 0.5, "trials": 256}
     nearest = mmcore.simulate(SETUP, **case).mu_fstat.mean()
