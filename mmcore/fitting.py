@@ -19,7 +19,7 @@ class Formula:
     evaluate: Callable[[Array, Array], Array]
     letters: str
     published: Array
-    weights: str  # the paper's: by "scatter" among the pooled cases, or "relative" to the value
+    weights: str  # the paper's: "relative" errors as they are, or over the cases' "scatter"
 
     @property
     def free(self) -> Array:

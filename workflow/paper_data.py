@@ -1,4 +1,4 @@
-"""What this package's own run of the paper's full campaign found.
+"""What this package's own run of the paper's grid found.
 
 The files under data/ are written by `python -m benchmarks.export_paper_run STORE`.
 """
@@ -20,7 +20,7 @@ SUMMARY_FILE = FIT_FILE.with_name("paper_summary.csv")
 def refitted_mean(
     t_coh_days: ArrayLike, t_semi_days: ArrayLike, semi_mean: ArrayLike, coh_mean: ArrayLike
 ) -> Array:
-    """Like `mmcore.published_mean`, with the coefficients refitted to this package's full run."""
+    """Like `mmcore.published_mean`, with the coefficients refitted to this package's own run."""
     variables = stack_variables(
         t_coh_days=t_coh_days, t_semi_days=t_semi_days, semi_mean=semi_mean, coh_mean=coh_mean
     )
@@ -30,7 +30,7 @@ def refitted_mean(
 def refitted_std(
     t_coh_days: ArrayLike, t_semi_days: ArrayLike, semi_std: ArrayLike, coh_std: ArrayLike
 ) -> Array:
-    """Like `mmcore.published_std`, with the coefficients refitted to this package's full run."""
+    """Like `mmcore.published_std`, with the coefficients refitted to this package's own run."""
     variables = stack_variables(
         t_coh_days=t_coh_days, t_semi_days=t_semi_days, semi_std=semi_std, coh_std=coh_std
     )
@@ -38,7 +38,7 @@ def refitted_std(
 
 
 def paper_summary() -> Array:
-    """Return the full run's 3456 cases as a structured array, named like a store's `summary`."""
+    """Return that run's 3456 cases as a structured array, named like a store's `summary`."""
     return np.genfromtxt(SUMMARY_FILE, delimiter=",", names=True, dtype=None)
 
 

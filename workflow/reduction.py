@@ -95,7 +95,9 @@ def reduce_cases(cases: list[Case], rows: list[Array]) -> Reduction:
         ratios = np.array([getattr(kind.tiling_lattice, name) for *_, kind in groups])
         variables = np.vstack([points.T[:2], points.T[2:] * ratios])
         measured, scatter = np.reshape([point[name] for point in pooled], (-1, 2)).T
-        sigmas = {"scatter": scatter.clip(MIN_SIGMA), "relative": measured.clip(MIN_SIGMA)}
+        # The paper minimises the relative error, with each point weighted by its scatter.
+        relative = measured.clip(MIN_SIGMA)
+        sigmas = {"scatter": relative * scatter.clip(MIN_SIGMA), "relative": relative}
         fits[name] = _fit(formula, variables, measured, sigmas)
     return Reduction(cases, tallies, members, points, fits)
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import numpy as np
@@ -6,14 +7,16 @@ import pytest
 
 import mmcore
 import workflow
+from workflow.paper_data import FIT_FILE
 
 SUMMARY = workflow.paper_summary()
 LATTICE = mmcore.Lattice("Ans", 4)
 
 
-def test_it_is_the_whole_campaign():
+def test_it_is_the_whole_grid_and_says_what_made_it():
     assert len(SUMMARY) == 3456
-    assert (SUMMARY["n_trials"] == 100_000).all()
+    (trials,) = set(SUMMARY["n_trials"])
+    assert f"--trials {trials} " in json.loads(FIT_FILE.read_text())["made_by"][0]
 
 
 def test_the_refit_is_a_number_far_outside_its_range():
