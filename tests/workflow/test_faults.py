@@ -39,13 +39,19 @@ def test_local_workers_listen_on_loopback_and_survive_being_killed(
 ):
     driver = start_driver(many, store, "--workers", "2")
     parent = psutil.Process(driver.process.pid)
-    for done in 2, 20:
-        driver.wait_until(lambda done=done: chunks_done(store) >= done)
-        workers = [each for each in parent.children() if "spawn_main" in " ".join(each.cmdline())]
+    for _ in range(2):
+        # Each of two killed workers may still have landed a chunk, so three mean new workers.
+        enough = chunks_done(store) + 3
+        driver.wait_until(lambda enough=enough: chunks_done(store) >= enough)
+        os.killpg(parent.pid, signal.SIGSTOP)  # so that the run waits while it is looked at
+        alive = [each for each in parent.children() if each.status() != psutil.STATUS_ZOMBIE]
+        workers = [each for each in alive if "spawn_main" in " ".join(each.cmdline())]
         sockets = [each for process in (parent, *workers) for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+        assert workers
         for worker in workers:
             worker.kill()
+        os.killpg(parent.pid, signal.SIGCONT)
     output = driver.finish()
     assert "Dashboard: http://127.0.0.1:" in output
     assert "48/48 tasks" in output

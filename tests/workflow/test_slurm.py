@@ -17,6 +17,15 @@ pytestmark = pytest.mark.skipif(  # a site's own SLURM is never used
     reason="no SLURM on loopback; see cluster/test_slurm.sh",
 )
 
+# Run in each worker at start-up, this leaves time to cancel jobs before the campaign ends.
+SLOW_TASKS = """
+import time
+from workflow import tasks
+def dask_setup(worker):
+    real = tasks.advance_chunk
+    tasks.advance_chunk = lambda *args: time.sleep(0.2) or real(*args)
+"""
+
 
 def queued():
     listing = subprocess.check_output(["squeue", "-h", "-t", "PD,R", "-o", "%i %j"], text=True)
@@ -32,7 +41,9 @@ def profile(tmp_path):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_cancelled_jobs_are_replaced(start_driver, profile, many, tmp_path, undisturbed, cores):
     store = tmp_path / "it's a $(store); #1"
-    driver = start_driver(many, store, "--cluster", profile({"cores": cores}))
+    (tmp_path / "slow.py").write_text(SLOW_TASKS)
+    settings = {"cores": cores, "worker-extra-args": ["--preload", str(tmp_path / "slow.py")]}
+    driver = start_driver(many, store, "--cluster", profile(settings))
     subprocess.run(["scancel", driver.wait_until(queued)[0]], check=True)  # before it connects
     for _ in range(2):
         before = chunks_done(store)
