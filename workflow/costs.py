@@ -14,6 +14,7 @@ from mmcore.segments import Setup
 from mmcore.trials import run_trials
 from workflow import schema
 from workflow.cases import Case
+from workflow.chunks import Chunk
 from workflow.errors import InputError
 from workflow.survey import Survey
 
@@ -39,11 +40,16 @@ def relative_cost(case: Case) -> float:
     return (case.layout.n_segments + 4) * each * (WEAVE_COST if case.kind.bank == "weave" else 1)
 
 
+def pending_costs(state: Survey) -> list[tuple[Chunk, float]]:
+    """List the unfinished chunks, each with the relative cost of what it has yet to compute."""
+    costs = list(map(relative_cost, state.store.campaign.grid.cases))
+    return [(chunk, sum(costs[chunk.cases]) * len(trials)) for chunk, trials in state.pending()]
+
+
 def core_hours(state: Survey) -> float:
     """Estimate the kernel's time for the pending trials, by timing a few cases on this machine."""
     cases = state.store.campaign.grid.cases
-    costs = list(map(relative_cost, cases))
-    work = sum(sum(costs[chunk.cases]) * len(trials) for chunk, trials in state.pending())
+    work = sum(cost for _, cost in pending_costs(state))
     seconds = timed_work = 0.0
     with threadpool_limits(1, user_api="blas"):
         for index in range(TIMED_CASES):

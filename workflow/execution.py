@@ -16,7 +16,7 @@ from workflow import tasks
 from workflow.chunk_io import ChunkIO
 from workflow.chunks import Chunk
 from workflow.clusters.pool import Pool, PoolError
-from workflow.costs import relative_cost
+from workflow.costs import pending_costs
 from workflow.errors import RunError, describe
 from workflow.graph import Graph
 from workflow.locks import Claim, StoreOutOfReachError
@@ -47,8 +47,7 @@ class Pass:
         self.failures: list[BaseException] = []
         self._store, self._claim, self._pool = state.store, claim, pool
         self._graph = Graph(state.store)
-        costs = list(map(relative_cost, state.store.campaign.grid.cases))
-        self._pending = [(each, sum(costs[each.cases]) * len(n)) for each, n in state.pending()]
+        self._pending = pending_costs(state)
         self._progress = Progress([cost for _, cost in self._pending])
         self._full_disk_failures = 0
 
@@ -162,10 +161,8 @@ class Pass:
         """Count a task as finished or failed. What would fail every task ends the pass."""
         try:
             yield
-        except (StoreOutOfReachError, PoolError):
+        except (StoreOutOfReachError, PoolError, OtherReleaseError):
             raise
-        except OtherReleaseError as error:
-            raise RunError(f"refused: {error}. Install the same release everywhere.") from None
         except (Exception, FutureCancelledError) as error:
             self.failures.append(error)
             if len(self.failures) <= 3:

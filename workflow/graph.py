@@ -25,7 +25,7 @@ class Graph:
     """A graph under construction. The part of a key before its dash is what the dashboard shows."""
 
     def __init__(self, store: Store) -> None:
-        self.tasks: dict[Key, Task] = {}
+        self._tasks: dict[Key, Task] = {}
         self._store = store
         self._held: set[Key] = set()
         self._shared: dict[object, TaskRef] = {}
@@ -74,7 +74,7 @@ class Graph:
         layer: dict[Key, Task] = {}
         missing = list(keys)
         while missing:
-            task = self.tasks[missing.pop()]
+            task = self._tasks[missing.pop()]
             layer[task.key] = task
             missing += [k for k in task.dependencies if k not in layer and k not in self._held]
         self._held.update(keys)
@@ -100,5 +100,5 @@ class Graph:
         return (f"{name}-{self._token}", *index)
 
     def _add(self, key: Key, function: Callable[..., Any], *inputs: Any) -> TaskRef:
-        self.tasks[key] = Task(key, tasks.on_worker, release(), function, *inputs)
+        self._tasks[key] = Task(key, tasks.on_worker, release(), function, *inputs)
         return TaskRef(key)

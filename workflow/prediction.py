@@ -21,7 +21,7 @@ from workflow.paper_data import refitted_mean
 
 TARGET_ERROR = 0.002
 MIN_AUTOMATIC_TRIALS = 1024
-MAX_TRIALS = 10_000_000  # each is held for the quantiles; a campaign has no such limit
+MAX_TRIALS = 10_000_000  # each is held for the quantiles
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SHORT_SEGMENT_S = 3600.0
 

@@ -7,9 +7,10 @@ import socket
 from pathlib import Path
 
 import mmcore
+from workflow.errors import RunError
 
 
-class OtherReleaseError(Exception):
+class OtherReleaseError(RunError):
     """A worker has another version of this package."""
 
 
@@ -30,6 +31,7 @@ def require_release(wanted: str) -> None:
 
         names = ", ".join(str(worker.name) for worker in Worker._instances)
         raise OtherReleaseError(
-            f"worker {names} on {socket.gethostname()} has cw-mismatch version "
-            f"{release()}, but the driver has version {wanted}"
+            f"refused: worker {names} on {socket.gethostname()} has cw-mismatch version "
+            f"{release()}, but the driver has version {wanted}. "
+            "Install the same release everywhere."
         )

@@ -1,4 +1,4 @@
-"""A store as a whole: recognising one, laying it out, and guarding it."""
+"""A store as a whole: recognising one, and laying it out."""
 
 import importlib.metadata
 import itertools

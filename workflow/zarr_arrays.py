@@ -18,7 +18,6 @@ def create_array(
     shape: tuple[int, ...],
     chunks: tuple[int, ...],
     dtype: np.dtype,
-    **attributes: str,
 ) -> zarr.Array:
     """Create an array in which missing data cannot pass for numbers, and damage is noticed."""
     return zarr.create_array(
@@ -30,7 +29,7 @@ def create_array(
         compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},  # a third of the inodes of "/"
         dimension_names=variable.dimensions,
-        attributes={"long_name": variable.long_name, "units": variable.units, **attributes},
+        attributes={"long_name": variable.long_name, "units": variable.units},
         config={"write_empty_chunks": True},
     )
 

@@ -59,7 +59,7 @@ class Pool:
         answers = self.client.run(on_worker, release(), claim.visible, on_error="return")
         for address, answer in answers.items():
             if isinstance(answer, OtherReleaseError):
-                raise PoolError(f"refused: {answer}. Install the same release everywhere.")
+                raise answer
             if not isinstance(answer, bool | OSError):  # an OSError is a worker that has just gone
                 raise PoolError(
                     f"refused: worker {address} lacks cw-mismatch version {release()}: "
