@@ -32,17 +32,16 @@ class Banks:
     ) -> None:
         # Counting cells from near the signals, and not from 0 Hz, keeps rounding errors in the
         # metric from moving the templates.
-        self._origin_hz = frequency_hz
+        self._origin = frequency_hz * np.eye(len(metrics[0].matrix) + 1)[3, :, None, None]
         self.lattice = lattice
-        self._rescaled = False
-        self._generator = lattice.generator.astype(np.float32)
         self._to_aligned, self._from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
         self._whitening = np.array([metric._whitening for metric in metrics])
-        self._to_whitened = self._whitening @ self._to_aligned[:, 1:]
-        # These two are for a maximum mismatch of one.
+        # These three are for a maximum mismatch of one.
         tiled = slice(-lattice.dimensions, None)
         self._to_cells = np.linalg.inv(lattice.generator) @ self._whitening[:, tiled]
         self._from_whitened = np.linalg.inv(self._whitening)[:, :, tiled]
+        from_cells = np.eye(self._whitening.shape[1])[:, tiled] @ lattice.generator
+        self._from_cells = np.tile(from_cells.astype(np.float32), (len(metrics), 1, 1))
 
     def half_widths(self, max_mismatch: float) -> Array:
         """Return half the bounding box of each metric ellipse, sqrt(mu_max g^-1_ii): (N, dim)."""
@@ -60,9 +59,10 @@ class Banks:
         scales = np.ones(self._whitening.shape[:2])
         scales[:, -1] = density / self.frequency_densities(max_mismatch)
         banks = copy.copy(self)
-        banks._rescaled = True
         banks._to_cells = self._to_cells * scales[:, None]
         banks._from_whitened = self._from_whitened / scales[:, :, None]
+        from_cells = self._whitening @ banks._from_whitened @ self.lattice.generator
+        banks._from_cells = from_cells.astype(np.float32)
         return banks
 
     def nearest(
@@ -78,40 +78,54 @@ class Banks:
         `shift` (lattice dimensions, B or 1, M) moves each lattice by a fraction of its cell.
         `beyond`, of the same shape, asks for the template that many basis vectors further on.
         """
-        radius = math.sqrt(max_mismatch)
-        aligned = transform(self._to_aligned[banks], points)
-        side = hemisphere_of(aligned[0])
-        n_a = aligned[1].copy()
-        aligned[1] = side * (n_a + 1)  # the two discs lie side by side
-        aligned[-1] -= self._origin_hz
-        cells = transform(self._to_cells[banks] / radius, aligned[1:])
-        cells += shift
-        cells -= np.floor(cells)
-        fractions = cells.astype(np.float32)
-
-        steps = rounds_up(self.lattice, fractions).astype(np.float32)
-        steps -= fractions
+        steps, side = self._steps(banks, points, max_mismatch, shift)
         if beyond is not None:
             steps += beyond
-        steps = transform_all(self._generator, steps)
-        offsets = transform(self._from_whitened[banks] * radius, steps.astype(float))
+        steps = math.sqrt(max_mismatch) * transform_all(self.lattice.generator, steps.astype(float))
+        offsets = transform(self._from_whitened[banks], steps)
         offsets[0] *= side
-        aligned[1] = n_a
-        aligned[-1] += self._origin_hz
-        whitened = transform(self._whitening[banks], offsets) if self._rescaled else radius * steps
-        return Match(self._moved(banks, aligned, side, offsets), offsets, dot(whitened, whitened))
+        return self.at_offsets(banks, points, offsets)
+
+    def step(
+        self, banks: slice, points: Array, max_mismatch: float, shift: Array
+    ) -> tuple[Array, Array]:
+        """Return the whitened offsets to the `nearest` lattice points, and the hemispheres.
+
+        Both are float32, of shapes (3 + spindowns, B, M) and (B, M).
+        """
+        steps, side = self._steps(banks, points, max_mismatch, shift)
+        whitened = transform(self._from_cells[banks] * math.sqrt(max_mismatch), steps)
+        whitened[0] *= side
+        return whitened, side
+
+    def _steps(
+        self, banks: slice, points: Array, max_mismatch: float, shift: Array
+    ) -> tuple[Array, Array]:
+        """Return the steps to the nearest lattice points in the lattice's basis, and hemispheres.
+
+        The whole cells must be taken off in float64. What is left fits float32.
+        """
+        aligned = transform(self._to_aligned[banks], points - self._origin)
+        side = hemisphere_of(aligned[0])
+        aligned[1] += 1
+        aligned[1] *= side  # the two discs lie side by side
+        cells = transform(self._to_cells[banks] / math.sqrt(max_mismatch), aligned[1:])
+        cells += shift
+        cells -= np.floor(cells, out=aligned[-len(cells) :])
+        fractions = cells.astype(np.float32)
+        steps = rounds_up(self.lattice, fractions).astype(np.float32)
+        steps -= fractions
+        return steps, side.astype(np.float32)
 
     def at_offsets(self, banks: slice, points: Array, offsets: Array) -> Match:
         """Return templates at chosen offsets from points, whether the lattice has them or not."""
         aligned = transform(self._to_aligned[banks], points)
-        templates = self._moved(banks, aligned, hemisphere_of(aligned[0]), offsets)
-        whitened = transform(self._whitening[banks], offsets)
-        return Match(templates, offsets, dot(whitened, whitened))
-
-    def _moved(self, banks: slice, aligned: Array, side: Array, offsets: Array) -> Array:
+        side = hemisphere_of(aligned[0])
         aligned[1:] += offsets
         place_on_sky(aligned, side)
-        return transform(self._from_aligned[banks], aligned)
+        templates = transform(self._from_aligned[banks], aligned)
+        whitened = transform(self._whitening[banks], offsets)
+        return Match(templates, offsets, dot(whitened, whitened))
 
     def neighbours(self, count: int) -> Array:
         """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""
@@ -130,8 +144,3 @@ class Banks:
         aligned = transform(self._to_aligned[banks], points)
         aligned[0] *= -1
         return transform(self._from_aligned[banks], aligned)
-
-    def mismatch(self, banks: slice, first: Array, second: Array) -> Array:
-        """Return each metric's mismatch, (B, M), between points (4 + spindowns, B or 1, M)."""
-        whitened = transform(self._to_whitened[banks], second - first)
-        return dot(whitened, whitened)

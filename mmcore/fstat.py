@@ -5,8 +5,7 @@ x = <(a, b) h exp(i dphi)>, a(t) and b(t) are the template's antenna patterns, M
 matrix, dphi is the signal's phase less the template's, and <> averages over time and detectors.
 That is the power of h exp(i dphi) in the plane of a and b, and the mismatch is 1 - rho^2 / <|h|^2>.
 
-Phase differences are formed in float64. Written in an orthonormal basis they are of order one,
-so everything after that runs in float32.
+Written in an orthonormal basis, phase differences are of order one. So all this runs in float32.
 """
 
 from typing import NamedTuple
@@ -35,8 +34,7 @@ class Signals(NamedTuple):
     """A block of signals, as one batch of segments sees them."""
 
     segments: slice
-    amplitudes: Array  # (terms, B, M) of the phase
-    envelope: Array  # (2, 5, B, M), Re h and Im h in the response basis
+    envelope: Array  # (B, 2, D PIVOTS, M), Re h and Im h at the pivots
     power: Array  # (B, M), <|h|^2>
 
 
@@ -52,38 +50,28 @@ class Kernel:
         slopes = geometry.steepness * np.where(sky, SKY_SLOPE_SHARE, 1)
         self._gauges = np.stack(np.broadcast_arrays(slopes, sky), axis=1).astype(np.float32)
 
-    def observe(self, segments: slice, points: Array, envelope: Array) -> Signals:
-        """Prepare signals (4 + spindowns, 1, M), with envelopes (2, 5, 1, M), for one batch."""
-        factor = self.geometry.response_factor[segments]
-        envelope = transform(factor, envelope)
-        parts = envelope.reshape(-1, *envelope.shape[2:])
-        amplitudes = self.geometry.phase_amplitudes(segments, points)
-        return Signals(segments, amplitudes, envelope, dot(parts, parts))
+    def observe(self, segments: slice, envelope: Array) -> Signals:
+        """Prepare signals, whose envelopes are (2, 5, 1, M), for one batch."""
+        at_pivots = self.geometry.pivot_response[segments, None] @ envelope[:, :, 0]
+        parts = transform(self.geometry.response_factor[segments], envelope)
+        parts = parts.reshape(-1, *parts.shape[2:])
+        return Signals(segments, at_pivots, dot(parts, parts))
 
-    def phase_difference(self, signals: Signals, templates: Array) -> Array:
-        """Return dphi in the phase basis, (terms, B, M). Its squared norm is its variance."""
-        difference = self.geometry.phase_amplitudes(signals.segments, templates)
-        np.subtract(signals.amplitudes, difference, out=difference)
-        return transform(self.geometry.phase_factor[signals.segments], difference)
+    def mismatch(self, signals: Signals, phase: Array, patterns: Array) -> Array:
+        """Return the mismatch of templates, (B, M): Eq. (1).
 
-    def mismatch(self, signals: Signals, templates: Array) -> Array:
-        """Return the mismatch, (B, M), of templates (4 + spindowns, B or 1, M): Eq. (1)."""
-        geometry, segments = self.geometry, signals.segments
-        difference = self.phase_difference(signals, templates)
-        padded = np.empty((len(difference) + 1, *difference.shape[1:]), np.float32)
-        phase, padded[-1] = padded[:-1], 1
-        phase[...] = difference
-
-        bandwidth, envelope = self._bandwidth(segments, phase), signals.envelope
+        `phase` (terms, B, M) is dphi in the phase basis. `patterns` (2, 5, B or 1, M) is the
+        templates' a_j and b_j.
+        """
+        segments, power = signals.segments, signals.power
+        bandwidth = self._bandwidth(segments, phase)
         if bandwidth > LOST_PHASE_RAD:
             within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
-            phase *= within_reach
-            envelope = envelope * within_reach
+            phase, power = phase * within_reach, np.where(within_reach, power, np.inf)
             bandwidth = self._bandwidth(segments, phase)
-        overlap = self._overlaps(segments, band_limited_rule(bandwidth), padded, envelope)
-
-        a, b = transform(geometry.response_factor[segments], pattern_coefficients(templates[:3]))
-        return np.clip(1 - _power_in_plane(overlap, a, b) / signals.power, 0, 1)
+        overlap = self._overlaps(segments, band_limited_rule(bandwidth), phase, signals.envelope)
+        a, b = transform(self.geometry.response_factor[segments], patterns)
+        return (1 - _power_in_plane(overlap, a, b) / power).clip(0, 1)
 
     def _bandwidth(self, segments: slice, phase: Array) -> float:
         """Estimate the fastest oscillation of the integrand, in radians per half segment.
@@ -140,12 +128,15 @@ def fstat_mismatch(
     (count,) = np.broadcast_shapes(*lengths.values())
     rows = [np.broadcast_to(column, (count, column.shape[1])) for column in columns.values()]
 
-    kernel = Kernel(Geometry(setup))
+    geometry = Geometry(setup)
+    kernel = Kernel(geometry)
     mismatches = np.empty((count, len(setup.segments)))
     for block in slices(count, BLOCK_TRIALS):
         signal, template = (to_vectors(each[block]) for each in rows[:2])
         envelope = signal_coefficients(signal[:3], rows[2][block, 0], rows[3][block, 0])
+        patterns = pattern_coefficients(template[:3])
         for batch in kernel.batches:
-            seen = kernel.observe(batch, signal, envelope)
-            mismatches[block, kernel.geometry.order[batch]] = kernel.mismatch(seen, template).T
+            phase = geometry.phase_difference(batch, signal, template).astype(np.float32)
+            losses = kernel.mismatch(kernel.observe(batch, envelope), phase, patterns)
+            mismatches[block, geometry.order[batch]] = losses.T
     return mismatches

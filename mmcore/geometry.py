@@ -13,12 +13,15 @@ orthonormalised by QR. Their Gram matrix, which is too ill-conditioned to use, i
 import math
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
 
 from mmcore.arrays import Array, slices, transform, triangular_root
 from mmcore.constants import SIDEREAL_RATE_RAD_S
 from mmcore.motion import Motion
 from mmcore.quadrature import gauss_rule
 from mmcore.segments import Setup
+
+PIVOTS = 9  # sidereal times that fix any product of two antenna patterns
 
 
 class Geometry:
@@ -36,6 +39,11 @@ class Geometry:
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
         (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
+    pivot_response, pivot_basis
+        (N, D PIVOTS, 5). The response components at each detector's pivots, and the response basis
+        there, times the detector's weight.
+    pivot_weights
+        (N, PIVOTS). The averages of the pivots' Lagrange functions.
     steepness
         (N, terms). The largest slope, by x, of each function of the phase basis.
     turn_rad
@@ -59,8 +67,17 @@ class Geometry:
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
         self.response_factor = np.concatenate(response).astype(np.float32)
-        self._to_response_basis = np.linalg.inv(np.concatenate(response))
         self.steepness = np.concatenate([self._steepness(batch) for batch in batches])
+
+        # Chebyshev's points for an arc. They are evenly spaced once it is the whole circle.
+        half_arc = np.minimum(self.turn_rad, np.pi)[:, None]
+        self._pivots_rad = 2 * np.arcsin(np.sin(half_arc / 2) * chebpts1(PIVOTS))
+        at_pivots = self.motion.response(slice(None), self._pivots_rad / self.turn_rad[:, None])
+        basis = at_pivots @ np.linalg.inv(np.concatenate(response))[:, None]
+        basis *= self.detector_weights[:, None, None]
+        self.pivot_response = at_pivots.reshape(len(basis), -1, 5).astype(np.float32)
+        self.pivot_basis = basis.reshape(len(basis), -1, 5).astype(np.float32)
+        self.pivot_weights = np.concatenate([self._pivot_weights(batch) for batch in batches])
 
     def batches(self, most: int) -> list[slice]:
         """Cut the segments into even runs of at most `most`, each within one length class."""
@@ -75,12 +92,21 @@ class Geometry:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
         return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
 
-    def response_basis(self, segments: slice, x: Array) -> Array:
-        """Return the orthonormal response functions at `x` in each detector: (B, D, K, 5)."""
-        return self.motion.response(segments, x) @ self._to_response_basis[segments, None]
+    def lagrange(self, segments: slice, x: Array) -> Array:
+        """Return at `x` the functions that are one at one pivot and zero at the rest: (B, PIVOTS, K)."""
+        pivots = self._pivots_rad[segments]
+        angles = np.c_[pivots, self.turn_rad[segments, None] * x]
+        sines = np.sin((angles[:, None] - pivots[..., None]) / 2)
+        products = np.stack([np.delete(sines, n, 1).prod(axis=1) for n in range(PIVOTS)], axis=1)
+        return products[..., PIVOTS:] / np.diagonal(products, axis1=1, axis2=2)[..., None]
 
-    def phase_amplitudes(self, segments: slice, points: Array) -> Array:
-        """Return (F_s, F_s n), (terms, B, M), for points (4 + spindowns, B or 1, M)."""
+    def phase_difference(self, segments: slice, signals: Array, templates: Array) -> Array:
+        """Return dphi in the phase basis, (terms, B, M), for any points (4 + spindowns, 1, M)."""
+        first, second = (self._amplitudes(segments, each) for each in (signals, templates))
+        return transform(self.phase_factor[segments], first - second)
+
+    def _amplitudes(self, segments: slice, points: Array) -> Array:
+        """Return (F_s, F_s n), (terms, B, M)."""
         sky, spins = points[:3], points[3:]
         elapsed_s = transform(self.motion.centre_s[segments, None], sky)[0]  # the Rømer delay
         elapsed_s += self.motion.middle[segments, None] - self.setup.ref_time
@@ -113,6 +139,10 @@ class Geometry:
             return triangular_root(rows)
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
+
+    def _pivot_weights(self, segments: slice) -> Array:
+        x, weights = gauss_rule(4 * self.turn_rad[segments].max())
+        return self.lagrange(segments, x) @ weights
 
     def _steepness(self, segments: slice) -> Array:
         x, _ = gauss_rule(4 * self.turn_rad[segments].max())

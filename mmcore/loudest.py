@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmcore.antenna import pattern_coefficients
 from mmcore.arrays import Array, dot
 from mmcore.banks import Match
 from mmcore.draws import Draws
@@ -35,39 +36,43 @@ class _Block:
     """A block of signals, and the ways of rating a template for each."""
 
     def __init__(
-        self, search: Search, tiling: Tiling, kernel: Kernel, seen: list[Signals], draws: Draws
+        self, search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
     ) -> None:
-        self._tiling, self._kernel, self._seen, self._draws = tiling, kernel, seen, draws
+        self._frames, self._tiling, self._kernel = search.frames, tiling, kernel
+        self._signal, self._draws = signal, draws
+        self._seen = seen = [kernel.observe(batch, envelope) for batch in kernel.batches]
+        self._terms = [search.frames.signal_terms(batch, signal) for batch in kernel.batches]
         self._shares = [search.weights[each.segments, None] * each.power for each in seen]
         strength = sum(each.sum(axis=0) for each in self._shares)
         self._shares = [each / strength for each in self._shares]
 
     def loss(self, centres: Array, beyond: Array) -> Array:
         """Return the share of the summed rho^2 that each signal's template loses."""
-        return self._rate(centres, beyond, self._kernel.mismatch)
+
+        def exact(signals: Signals, phase: Array, sky: Array) -> Array:
+            return self._kernel.mismatch(signals, phase, pattern_coefficients(sky))
+
+        return self._rate(centres, beyond, exact)
 
     def score(self, centres: Array, beyond: Array) -> Array:
         """Return a stand-in for `loss` that ranks much as it does. It never enters a result."""
-
-        def saturating(signals: Signals, templates: Array) -> Array:
-            phase = self._kernel.phase_difference(signals, templates)
-            return 1 - 1 / (1 + dot(phase, phase))
-
-        return self._rate(centres, beyond, saturating)
+        return self._rate(centres, beyond, lambda _, phase, __: 1 - 1 / (1 + dot(phase, phase)))
 
     def _rate(
-        self, centres: Array, beyond: Array, rate: Callable[[Signals, Array], Array]
+        self, centres: Array, beyond: Array, rate: Callable[[Signals, Array, Array], Array]
     ) -> Array:
-        tiling, draws = self._tiling, self._draws
+        frames, tiling, draws = self._frames, self._tiling, self._draws
         match = tiling.semi_match(centres, draws.semi_shift, beyond)
         total = np.where(
             tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max)[0], 0, np.inf
         )
-        for signals, shares in zip(self._seen, self._shares, strict=True):
-            templates = match.templates
+        for signals, terms, shares in zip(self._seen, self._terms, self._shares, strict=True):
+            batch = signals.segments
+            local = frames.locate(batch, self._signal, match.templates)
             if tiling.coh_max:
-                templates = tiling.coherent_match(signals.segments, templates, draws.coh_shift)[0]
-            total += dot(shares, rate(signals, templates))
+                step, side = tiling.coherent_step(batch, match.templates, draws.coh_shift)
+                local = frames.moved(batch, local, step, side)
+            total += dot(shares, rate(signals, frames.phase(batch, terms, local), local.sky))
         return total
 
 
@@ -75,8 +80,7 @@ def loudest_match(
     search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
 ) -> Match:
     """Return each signal's loudest semicoherent template."""
-    seen = [kernel.observe(batch, signal, envelope) for batch in kernel.batches]
-    block, effort = _Block(search, tiling, kernel, seen, draws), EFFORT
+    block, effort = _Block(search, tiling, kernel, signal, envelope, draws), EFFORT
     images = np.concatenate([signal, tiling.semi.mirrored(ONLY, signal)], axis=1)
     shares = (1, 0 if search.sky else effort.mirror_share)
     trials = np.arange(signal.shape[-1])

@@ -1,10 +1,13 @@
-"""The inner loop: averages of e_j(t) h(t) exp(i dphi(t)) over quadrature nodes, in float32.
+"""The inner loop: averages of e_j(t) h(t) exp(i dphi(t)), in float32.
 
-The response functions e_j are orthonormal, so <e_j h> is just h's coefficient h_j, and
+The product e_j h is a trigonometric polynomial of degree four in sidereal time. So its values at
+nine *pivots* t_n fix it, through their Lagrange functions l_n(t), and exactly
 
-    <e_j h exp(i dphi)> = h_j - 2 <e_j h (sin^2 - i sin cos)>,   with sin and cos of dphi / 2.
+    <e_j h exp(i dphi)> = sum_n e_j(t_n) h(t_n) <l_n exp(i dphi)>.
 
-Only the second term is summed over nodes. So the error of the rule vanishes with the mismatch.
+Only the phase factor is then needed at the quadrature's nodes. With c and s the cosine and sine of
+dphi / 2, it is 2 (c^2 + i c s) - 1. One extra node, whose phase is always zero, supplies the -1 and
+makes the rule exact for a constant phase. So the rule's error vanishes with the mismatch.
 """
 
 from typing import NamedTuple
@@ -13,11 +16,12 @@ import numpy as np
 from numpy.lib.introspect import opt_func_info
 
 from mmcore.arrays import Array, slices
-from mmcore.geometry import Geometry
+from mmcore.geometry import PIVOTS, Geometry
 from mmcore.quadrature import Rule
 
-BUFFER_SIZE = 48_000  # float32 values; five such buffers stay in a 1 MB L2 cache
+BUFFER_SIZE = 96_000  # float32 values; two such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20
+ONE = np.ones((), np.float32)
 
 # NumPy vectorises its tangent only for AVX-512. There it takes less time than a sine.
 FAST_TANGENT = any(
@@ -27,11 +31,10 @@ FAST_TANGENT = any(
 
 
 class _Table(NamedTuple):
-    """The bases at one panel's nodes. K counts the nodes of all detectors."""
+    """The matrices of one panel of K nodes, in D detectors."""
 
-    angle: Array  # (B, K, terms + 1), from the phase and a one to (pi - dphi) / 2
-    response: Array  # (B, K, 5)
-    average: Array  # (B, 5, K), the response basis times the weights, times -2
+    half_phase: Array  # (B, D K, terms), from the phase's coefficients to dphi / 2 at the nodes
+    to_pivots: Array  # (B, 1, D, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
 
 
 class Overlaps:
@@ -42,83 +45,93 @@ class Overlaps:
         self._tables: dict[tuple[int, int, Rule, int], _Table] = {}
         self._table_bytes = 0
         self._buffer = np.empty(0, np.float32)
+        # (N, 2, 5, 2 D PIVOTS). They multiply by e_j(t_n), sum, and finish the complex product.
+        basis = geometry.pivot_basis.swapaxes(1, 2)
+        self._sums = np.stack([np.dstack([basis, -basis]), np.dstack([basis, basis])], axis=1)
 
     def __call__(self, segments: slice, rule: Rule, phase: Array, envelope: Array) -> Array:
         """Return <e_j h exp(i dphi)> as (Re, Im): (2, 5, B, M).
 
-        `phase` (terms + 1, B, M) is dphi in the phase basis, and then a row of ones.
-        `envelope` (2, 5, B, M) is h in the response basis.
+        `phase` (terms, B, M) is dphi in the phase basis, of which the last terms may be left off.
+        `envelope` (B, 2, D PIVOTS, M) is Re h and Im h at the pivots.
         """
-        total = envelope
-        for panel in range(rule.panels):
-            change = self._integrate(self._table(segments, rule, panel), phase, envelope)
-            total = np.add(total, change, out=change)
+        total = self._integrate(segments, self._table(segments, rule, 0), phase, envelope)
+        for panel in range(1, rule.panels):
+            total += self._integrate(segments, self._table(segments, rule, panel), phase, envelope)
         return total
 
-    def _integrate(self, table: _Table, phase: Array, envelope: Array) -> Array:
-        count, nodes, _ = table.angle.shape
-        trials = phase.shape[-1]
-        change = np.empty_like(envelope)
+    def _integrate(self, segments: slice, table: _Table, phase: Array, envelope: Array) -> Array:
+        terms, count, trials = phase.shape
+        *_, detectors, _, nodes = table.to_pivots.shape
+        overlap = np.empty((2, 5, count, trials), np.float32)
         # Views with the segment axis in front of the matrix axes, as matmul wants it.
-        phase, envelope, out = (each.swapaxes(-3, -2) for each in (phase, envelope, change))
-        for part in slices(count, max(1, BUFFER_SIZE // (nodes * trials))):
-            scratch = self._scratch((5, part.stop - part.start, nodes, trials))
-            h, angle = scratch[:2], scratch[2]
-            np.matmul(table.angle[part], phase[part], out=angle)
-            np.matmul(table.response[part], envelope[:, part], out=h)
-            _rotate(scratch)
-            np.matmul(table.average[part], h, out=out[:, part])
-        return change
+        phase, out = phase.swapaxes(0, 1), overlap.transpose(2, 0, 1, 3)
+        half_phase, sums = table.half_phase[..., :terms], self._sums[segments]
+        at_nodes, at_pivots = detectors * nodes * trials, 2 * detectors * PIVOTS * trials
+        parts = -(-count // max(1, BUFFER_SIZE // max(at_nodes, at_pivots)))
+        for part in slices(count, -(-count // parts)):
+            size = part.stop - part.start
+            # Once the nodes are summed, their space takes the second set of products.
+            buffer = self._scratch(size * (at_pivots + max(2 * at_nodes, at_pivots)))
+            factor = buffer[size * at_pivots :][: 2 * size * at_nodes].reshape(2, size, -1, trials)
+            products = buffer[: 2 * size * at_pivots].reshape(2, size, 2, -1, trials)
+            straight, crossed = products
 
-    def _scratch(self, shape: tuple[int, int, int, int]) -> Array:
-        size = shape[0] * shape[1] * shape[2] * shape[3]
+            np.matmul(half_phase[part], phase[part], out=factor[1])
+            _half_angle_products(*factor)
+            np.matmul(
+                table.to_pivots[part],
+                factor.reshape(2, size, detectors, nodes, trials).swapaxes(0, 1),
+                out=straight.reshape(size, 2, detectors, PIVOTS, trials),
+            )
+            np.multiply(straight, envelope[part, ::-1], out=crossed)
+            straight *= envelope[part]
+            np.matmul(
+                sums[part], products.reshape(2, size, -1, trials).swapaxes(0, 1), out=out[part]
+            )
+        return overlap
+
+    def _scratch(self, size: int) -> Array:
         if len(self._buffer) < size:
             raw = np.empty(size + 16, np.float32)
             self._buffer = raw[-raw.ctypes.data % 64 // 4 :][:size]  # aligned to a cache line
-        return self._buffer[:size].reshape(shape)
+        return self._buffer
 
     def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
         key = segments.start, segments.stop, rule, panel
         if key not in self._tables:
-            x, weights = rule.panel(panel)
-            basis = self._geometry.phase_basis(segments, x)
-            angle: Array = np.insert(-basis, basis.shape[-1], np.pi, axis=-1) / 2
-            response = self._geometry.response_basis(segments, x)
-            average = (
-                response * (-2 * np.outer(self._geometry.detector_weights, weights))[..., None]
-            )
-            angle, response, average = (
-                each.reshape(len(each), -1, each.shape[-1]).astype(np.float32)
-                for each in (angle, response, average)
-            )
             if self._table_bytes > MAX_TABLE_BYTES:
                 self._tables.clear()
                 self._table_bytes = 0
-            self._tables[key] = _Table(angle, response, average.swapaxes(1, 2).copy())
-            self._table_bytes += angle.nbytes + 2 * response.nbytes
+            self._tables[key] = table = _make_table(self._geometry, segments, rule, panel)
+            self._table_bytes += sum(each.nbytes for each in table)
         return self._tables[key]
 
 
-def _rotate(scratch: Array) -> None:
-    """Multiply h by sin^2 - i sin cos of dphi / 2, in place.
+def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> _Table:
+    x, weights = rule.panel(panel)
+    basis = geometry.phase_basis(segments, x)  # (B, D, K, terms)
+    count, detectors, _, terms = basis.shape
+    to_pivots = 2 * weights * geometry.lagrange(segments, x)  # (B, PIVOTS, K)
+    constant = geometry.pivot_weights[segments] / rule.panels - to_pivots.sum(axis=2)
+    basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
+    to_pivots = np.dstack([to_pivots, constant])
+    return _Table(
+        (basis / 2).reshape(count, -1, terms).astype(np.float32),
+        to_pivots[:, None, None].repeat(detectors, axis=2).astype(np.float32),
+    )
 
-    The rows of `scratch` are Re h, Im h, the angle (pi - dphi) / 2, and two to spare.
-    """
-    h, real, imag = scratch[:2], scratch[0], scratch[1]
-    angle, spare, other = scratch[2], scratch[3], scratch[4]
-    if FAST_TANGENT:  # the factor is (1 - i cot) / (1 + cot^2)
-        cot = np.tan(angle, out=angle)
-        np.square(cot, out=spare)
-        spare += 1
-        h /= spare
-        np.multiply(imag, cot, out=spare)
-        cot *= real
+
+def _half_angle_products(cos_squared: Array, angle: Array) -> None:
+    """Fill `cos_squared`, and replace `angle` by its cosine times its sine."""
+    if FAST_TANGENT:
+        np.tan(angle, out=angle)
+        np.square(angle, out=cos_squared)
+        np.add(cos_squared, ONE, out=cos_squared)
+        np.divide(ONE, cos_squared, out=cos_squared)
+        angle *= cos_squared
     else:
-        sin = np.cos(angle, out=other)
-        cos = np.sin(angle, out=angle)
-        h *= sin
-        np.multiply(imag, cos, out=spare)
-        cos *= real
-        h *= sin
-    real += spare
-    imag -= angle
+        np.cos(angle, out=cos_squared)
+        np.sin(angle, out=angle)
+        angle *= cos_squared
+        cos_squared *= cos_squared

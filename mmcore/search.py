@@ -8,6 +8,7 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.banks import Banks, Match
 from mmcore.checks import check_number
+from mmcore.frames import Frames
 from mmcore.geometry import Geometry
 from mmcore.lattices import Lattice
 from mmcore.points import check_sky
@@ -30,10 +31,10 @@ class Tiling(NamedTuple):
         """Return the semicoherent templates nearest to `points`, or `beyond` those."""
         return self.semi.nearest(ONLY, points, self.semi_max, shift, beyond)
 
-    def coherent_match(self, segments: slice, templates: Array, shift: Array) -> Match:
-        """Return the nearest coherent templates. `shift` may have one entry for all segments."""
+    def coherent_step(self, segments: slice, templates: Array, shift: Array) -> tuple[Array, Array]:
+        """Return `Banks.step` to the coherent templates. All segments may share one `shift`."""
         own = shift if shift.shape[1] == 1 else shift[:, segments]
-        return self.coherent.nearest(segments, templates, self.coh_max, own)
+        return self.coherent.step(segments, templates, self.coh_max, own)
 
 
 class Search:
@@ -57,6 +58,7 @@ class Search:
         metrics = metrics_of(geometry, self.frequency_hz)
         self.semi = Banks([metrics.semi], self.lattice, self.frequency_hz)
         self.coherent = Banks(metrics.coherent, self.lattice, self.frequency_hz)
+        self.frames = Frames(geometry, metrics.coherent, self.frequency_hz)
         lengths = geometry.motion.half_length_s
         self.weights = (lengths / lengths.sum()).astype(np.float32)
 

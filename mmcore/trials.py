@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mmcore.antenna import signal_coefficients
+from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices
 from mmcore.checks import check_integer
 from mmcore.draws import Draws, Stream
@@ -140,22 +140,25 @@ def _run_block(
     else:
         semi = tiling.semi_match(signal, draws.semi_shift)
 
+    frames, patterns = search.frames, pattern_coefficients(semi.templates[:3])
     fstat, fstat_ni, strength, total, coh = np.zeros((5, BLOCK_TRIALS))
     for batch in kernel.batches:
         weights = search.weights[batch]
-        seen = kernel.observe(batch, signal, envelope)
+        seen, terms = kernel.observe(batch, envelope), frames.signal_terms(batch, signal)
         # The paper averages the segments' losses. Weave sums 2F, so louder segments count for more.
         shares = weights[:, None] * (seen.power if search.bank == "weave" else 1)
         strength += shares.sum(axis=0)
-        templates = semi.templates
-        loss = dot(shares, kernel.mismatch(seen, templates))
+        local = frames.locate(batch, signal, semi.templates)
+        loss = dot(shares, kernel.mismatch(seen, frames.phase(batch, terms, local), patterns))
         fstat_ni += loss
         if tiling.coh_max:
-            templates, _, distances = tiling.coherent_match(batch, templates, draws.coh_shift)
-            loss = dot(shares, kernel.mismatch(seen, templates))
-            coh += weights @ distances
+            step, side = tiling.coherent_step(batch, semi.templates, draws.coh_shift)
+            local = frames.moved(batch, local, step, side)
+            phase = frames.phase(batch, terms, local)
+            loss = dot(shares, kernel.mismatch(seen, phase, pattern_coefficients(local.sky)))
+            coh += weights @ dot(step, step)
         fstat += loss
-        total += weights @ tiling.coherent.mismatch(batch, signal, templates)
+        total += weights @ frames.mismatch(batch, local)
 
     return Trials(
         mu_fstat=(fstat / strength).astype(np.float32),
