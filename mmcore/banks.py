@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mmcore.arrays import Array, dot, transform, transform_all
+from mmcore.arrays import Array, dot, transform
 from mmcore.lattices import Lattice, rounds_up, shortest_vectors
 from mmcore.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
 
@@ -73,7 +73,7 @@ class Banks:
         shift: Array,
         beyond: Array | None = None,
     ) -> Match:
-        """Find the nearest template in each bank to points (4 + spindowns, 1, M).
+        """Find the nearest template in each bank to points (4 + spindowns, B or 1, M).
 
         `shift` (lattice dimensions, B or 1, M) moves each lattice by a fraction of its cell.
         `beyond`, of the same shape, asks for the template that many basis vectors further on.
@@ -81,7 +81,9 @@ class Banks:
         steps, side = self._steps(banks, points, max_mismatch, shift)
         if beyond is not None:
             steps += beyond
-        steps = math.sqrt(max_mismatch) * transform_all(self.lattice.generator, steps.astype(float))
+        steps = math.sqrt(max_mismatch) * transform(
+            self.lattice.generator[None], steps.astype(float)
+        )
         offsets = transform(self._from_whitened[banks], steps)
         offsets[0] *= side
         return self.at_offsets(banks, points, offsets)

@@ -11,13 +11,13 @@ from mmcore.search import Search
 
 
 class Draws(NamedTuple):
-    """What one block of trials draws."""
+    """What G blocks of M trials draw."""
 
-    signal: Array  # (M, 3 + spindowns)
-    cos_iota: Array  # (M,) float32, so that the store holds the very values that were used
-    psi: Array  # (M,) float32
-    semi_shift: Array  # (lattice dimensions, 1, M), of the semicoherent lattice, in cells
-    coh_shift: Array  # (lattice dimensions, 1 or N, M), the same for the coherent lattices
+    signal: Array  # (G, M, 3 + spindowns)
+    cos_iota: Array  # (G, M) float32, so that the store holds the very values that were used
+    psi: Array  # (G, M) float32
+    semi_shift: Array  # (lattice dimensions, G, M), of the semicoherent lattice, in cells
+    coh_shift: Array  # (G, lattice dimensions, 1 or N, M), the same for the coherent lattices
 
 
 class Stream:
@@ -46,21 +46,26 @@ class Stream:
         self._search = search
         self._spindown_limits = search.semi.half_widths(semi_max)[0, 2:-1]
 
-    def block(self, index: int) -> Draws:
+    def blocks(self, indices: range) -> Draws:
         """Draw signals at one frequency, with spindowns uniform in the metric's bounding box."""
         search, limits = self._search, self._spindown_limits
-        seeds = np.random.SeedSequence(self._key, spawn_key=[index])
-        random = np.random.Generator(np.random.PCG64(seeds)).random
-        uniform = 2 * random((4 + len(limits), BLOCK_TRIALS)) - 1
-        signal = np.empty((BLOCK_TRIALS, 3 + len(limits)))
-        signal[:, :2] = search.sky or np.c_[np.pi * (uniform[0] + 1), np.arcsin(uniform[1])]
-        signal[:, 2] = search.frequency_hz
-        signal[:, 3:] = uniform[4:].T * limits
+        dimensions, first_shift = search.lattice.dimensions, 4 + len(limits)
+        seeds = (np.random.SeedSequence(self._key, spawn_key=[index]) for index in indices)
+        generators = [np.random.Generator(np.random.PCG64(each)) for each in seeds]
+        shape = first_shift + 2 * dimensions, BLOCK_TRIALS
+        drawn = np.stack([each.random(shape) for each in generators], axis=1)
+
+        uniform = 2 * drawn[:first_shift] - 1
+        signal = np.empty((3 + len(limits), len(indices), BLOCK_TRIALS))
+        signal[0], signal[1] = search.sky or (np.pi * (uniform[0] + 1), np.arcsin(uniform[1]))
+        signal[2] = search.frequency_hz
+        signal[3:] = uniform[4:] * limits[:, None, None]
         cos_iota, psi = uniform[2].astype(np.float32), (np.pi / 4 * uniform[3]).astype(np.float32)
 
         # A random origin makes signals uniform within a cell, even one that is wider than the sky.
-        dimensions = search.lattice.dimensions
-        semi_shift, coh_shift = random((2, dimensions, 1, BLOCK_TRIALS))
+        semi_shift = drawn[first_shift:-dimensions]
+        coh_shift = drawn[-dimensions:].swapaxes(0, 1)[:, :, None]
         if search.bank == "weave":  # --lattice-rand-offset gives each segment its own origin
-            coh_shift = random((dimensions, len(search.weights), BLOCK_TRIALS), dtype=np.float32)
-        return Draws(signal, cos_iota, psi, semi_shift, coh_shift)
+            size = dimensions, len(search.weights), BLOCK_TRIALS
+            coh_shift = np.array([each.random(size, dtype=np.float32) for each in generators])
+        return Draws(np.moveaxis(signal, 0, -1), cos_iota, psi, semi_shift, coh_shift)

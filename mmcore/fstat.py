@@ -8,6 +8,7 @@ That is the power of h exp(i dphi) in the plane of a and b, and the mismatch is 
 Written in an orthonormal basis, phase differences are of order one. So all this runs in float32.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +24,19 @@ from mmcore.quadrature import band_limited_rule
 from mmcore.segments import Setup
 
 BLOCK_TRIALS = 256
-BATCH_SEGMENTS = 48
+BATCH_SEGMENTS = 96
 LOST_PHASE_RAD = 1e4  # past this RMS phase error a template recovers under 1e-3, and counts as 0
-SKY_SLOPE_SHARE = 0.5  # the sky terms are never all steepest at once
-SIDEBAND_TAIL = 3.0
-MARGIN_RAD = 1.5
+NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this
+SIDEBAND_TAIL = 3.3
+MAX_SIDEBANDS = 3
+MARGIN_RAD = 0.5
 
 
 class Signals(NamedTuple):
     """A block of signals, as one batch of segments sees them."""
 
     segments: slice
-    envelope: Array  # (B, 2, D PIVOTS, M), Re h and Im h at the pivots
+    envelope: Array  # (B or 1, 2, D PIVOTS, M), Re h and Im h at the pivots
     power: Array  # (B, M), <|h|^2>
 
 
@@ -44,18 +46,18 @@ class Kernel:
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
         self.batches = geometry.batches(BATCH_SEGMENTS)
-        self._overlaps = Overlaps(geometry)
-        # (N, 2, terms). From the sizes of the phase's coefficients to its slope and daily depth.
-        sky = np.arange(geometry.steepness.shape[1]) > geometry.setup.spindowns
-        slopes = geometry.steepness * np.where(sky, SKY_SLOPE_SHARE, 1)
-        self._gauges = np.stack(np.broadcast_arrays(slopes, sky), axis=1).astype(np.float32)
+        self._overlaps = Overlaps(geometry, BLOCK_TRIALS)
+        pivots, count = geometry.pivots, len(geometry.order)
+        self._to_envelope = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
+        means = (geometry.detector_weights[:, None] * pivots.means[:, None]).reshape(count, 1, -1)
+        self._to_power = np.tile(means, 2).astype(np.float32)
 
     def observe(self, segments: slice, envelope: Array) -> Signals:
         """Prepare signals, whose envelopes are (2, 5, 1, M), for one batch."""
-        at_pivots = self.geometry.pivot_response[segments, None] @ envelope[:, :, 0]
-        parts = transform(self.geometry.response_factor[segments], envelope)
-        parts = parts.reshape(-1, *parts.shape[2:])
-        return Signals(segments, at_pivots, dot(parts, parts))
+        distinct = 1 if self.geometry.pivots.shared[segments].all() else None
+        at_pivots = self._to_envelope[segments][:distinct] @ envelope[:, :, 0]
+        squares = np.square(at_pivots).reshape(len(at_pivots), -1, envelope.shape[-1])
+        return Signals(segments, at_pivots, (self._to_power[segments] @ squares)[:, 0])
 
     def mismatch(self, signals: Signals, phase: Array, patterns: Array) -> Array:
         """Return the mismatch of templates, (B, M): Eq. (1).
@@ -64,35 +66,47 @@ class Kernel:
         templates' a_j and b_j.
         """
         segments, power = signals.segments, signals.power
-        bandwidth = self._bandwidth(segments, phase)
+        bandwidth, terms = self._survey(segments, phase)
         if bandwidth > LOST_PHASE_RAD:
             within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
             phase, power = phase * within_reach, np.where(within_reach, power, np.inf)
-            bandwidth = self._bandwidth(segments, phase)
-        overlap = self._overlaps(segments, band_limited_rule(bandwidth), phase, signals.envelope)
+            bandwidth, terms = self._survey(segments, phase)
+        rule = band_limited_rule(bandwidth)
+        overlap = self._overlaps(segments, rule, phase[:terms], signals.envelope)
         a, b = transform(self.geometry.response_factor[segments], patterns)
-        return (1 - _power_in_plane(overlap, a, b) / power).clip(0, 1)
+        loss = 1 - _power_in_plane(overlap, a, b) / power
+        return loss.clip(0, 1, out=loss)
 
-    def _bandwidth(self, segments: slice, phase: Array) -> float:
-        """Estimate the fastest oscillation of the integrand, in radians per half segment.
+    def _survey(self, segments: slice, phase: Array) -> tuple[float, int]:
+        """Return the integrand's bandwidth, in radians per half segment, and how many terms count.
 
         The product of two antenna patterns reaches four cycles a day. The phase's steepest slope
         adds to that, and so do the sidebands of its daily term, whose Bessel tail widens as the
-        cube root of its depth. The tests hold the result against a converged evaluation.
+        cube root of its depth. In less than a day that term is a bend, with a tail as wide as one
+        day's. The tests hold the result against a converged evaluation.
         """
-        slope, depth = transform(self._gauges[segments], np.abs(phase)).max(axis=2)
-        harmonics = 4 + SIDEBAND_TAIL * np.cbrt(depth)
-        return float((harmonics * self.geometry.turn_rad[segments] + slope).max()) + MARGIN_RAD
+        geometry, spins = self.geometry, self.geometry.setup.spindowns + 1
+        sizes = _largest(phase.reshape(len(phase), -1)).tolist()
+        terms = len(sizes) if max(sizes[spins + 3 :], default=0) > NEGLIGIBLE_RAD else spins + 3
+        slopes = geometry.slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
+        turn_rad = float(geometry.motion.turn_rad[segments].max())
+        sidebands = min(SIDEBAND_TAIL * math.cbrt(max(sizes[spins:])), MAX_SIDEBANDS)
+        antenna_and_tail = 4 * turn_rad + sidebands * max(turn_rad, math.pi)
+        return antenna_and_tail + float(_largest(slopes.ravel())) + MARGIN_RAD, terms
+
+
+def _largest(values: Array) -> Array:
+    return np.maximum(values.max(axis=-1), -values.min(axis=-1))
 
 
 def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:
-    """Return x^H M^-1 x. Making b orthogonal to a first keeps short segments accurate."""
-    a_norm = dot(a, a)
-    b -= dot(a, b) / a_norm * a
-    real, imag = overlap
-    along_a = dot(a, real) ** 2 + dot(a, imag) ** 2
-    along_b = dot(b, real) ** 2 + dot(b, imag) ** 2
-    return along_a / a_norm + along_b / dot(b, b)
+    """Return x^H M^-1 x. Making a orthogonal to b first keeps short segments accurate."""
+    b = b[:4]  # it has no constant part, and the response factor is triangular
+    b_norm, share = dot(b, b), dot(a[:4], b)
+    share /= b_norm
+    a[:4] -= share * b
+    along_a, along_b = dot(a, overlap.swapaxes(0, 1)), dot(b, overlap[:, :4].swapaxes(0, 1))
+    return dot(along_a, along_a) / dot(a, a) + dot(along_b, along_b) / b_norm
 
 
 def fstat_mismatch(

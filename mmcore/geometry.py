@@ -13,15 +13,12 @@ orthonormalised by QR. Their Gram matrix, which is too ill-conditioned to use, i
 import math
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1
 
-from mmcore.arrays import Array, slices, transform, triangular_root
-from mmcore.constants import SIDEREAL_RATE_RAD_S
+from mmcore.arrays import Array, even_slices, transform, triangular_root
 from mmcore.motion import Motion
+from mmcore.pivots import Pivots
 from mmcore.quadrature import gauss_rule
 from mmcore.segments import Setup
-
-PIVOTS = 9  # sidereal times that fix any product of two antenna patterns
 
 
 class Geometry:
@@ -39,15 +36,10 @@ class Geometry:
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
         (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
-    pivot_response, pivot_basis
-        (N, D PIVOTS, 5). The response components at each detector's pivots, and the response basis
-        there, times the detector's weight.
-    pivot_weights
-        (N, PIVOTS). The averages of the pivots' Lagrange functions.
-    steepness
-        (N, terms). The largest slope, by x, of each function of the phase basis.
-    turn_rad
-        (N,). The angle through which the Earth turns in half of each segment.
+    pivot_basis
+        (N, D PIVOTS, 5). The response basis at each detector's pivots, times the detector's weight.
+    slopes
+        (N, probes, terms). The slopes, by x, of the phase basis at some times in each detector.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -60,30 +52,23 @@ class Geometry:
             np.square(setup.sensitivities) / np.square(setup.sensitivities).sum()
         )
         self.motion = Motion(setup.segments[self.order], setup.detectors)
-        self.turn_rad = SIDEREAL_RATE_RAD_S * self.motion.half_length_s
         batches = self.batches(16)
         phase, response = zip(*map(self._factorise, batches), strict=True)
         phase_factor = np.concatenate(phase)
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
         self.response_factor = np.concatenate(response).astype(np.float32)
-        self.steepness = np.concatenate([self._steepness(batch) for batch in batches])
-
-        # Chebyshev's points for an arc. They are evenly spaced once it is the whole circle.
-        half_arc = np.minimum(self.turn_rad, np.pi)[:, None]
-        self._pivots_rad = 2 * np.arcsin(np.sin(half_arc / 2) * chebpts1(PIVOTS))
-        at_pivots = self.motion.response(slice(None), self._pivots_rad / self.turn_rad[:, None])
-        basis = at_pivots @ np.linalg.inv(np.concatenate(response))[:, None]
+        self.slopes = np.concatenate([self._slopes(batch) for batch in batches])
+        self.pivots = Pivots(self.motion)
+        basis = self.pivots.response @ np.linalg.inv(np.concatenate(response))[:, None]
         basis *= self.detector_weights[:, None, None]
-        self.pivot_response = at_pivots.reshape(len(basis), -1, 5).astype(np.float32)
         self.pivot_basis = basis.reshape(len(basis), -1, 5).astype(np.float32)
-        self.pivot_weights = np.concatenate([self._pivot_weights(batch) for batch in batches])
 
     def batches(self, most: int) -> list[slice]:
         """Cut the segments into even runs of at most `most`, each within one length class."""
         batches, first = [], 0
         for size in self._class_sizes:
-            for part in slices(size, math.ceil(size / math.ceil(size / most))):
+            for part in even_slices(size, most):
                 batches.append(slice(first + part.start, first + part.stop))
             first += size
         return batches
@@ -91,14 +76,6 @@ class Geometry:
     def phase_basis(self, segments: slice, x: Array) -> Array:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
         return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
-
-    def lagrange(self, segments: slice, x: Array) -> Array:
-        """Return at `x` the functions that are one at one pivot and zero at the rest: (B, PIVOTS, K)."""
-        pivots = self._pivots_rad[segments]
-        angles = np.c_[pivots, self.turn_rad[segments, None] * x]
-        sines = np.sin((angles[:, None] - pivots[..., None]) / 2)
-        products = np.stack([np.delete(sines, n, 1).prod(axis=1) for n in range(PIVOTS)], axis=1)
-        return products[..., PIVOTS:] / np.diagonal(products, axis1=1, axis2=2)[..., None]
 
     def phase_difference(self, segments: slice, signals: Array, templates: Array) -> Array:
         """Return dphi in the phase basis, (terms, B, M), for any points (4 + spindowns, 1, M)."""
@@ -131,7 +108,7 @@ class Geometry:
 
     def _factorise(self, segments: slice) -> tuple[Array, Array]:
         """Return the R of QR of the weighted phase terms, and that of the response components."""
-        x, weights = gauss_rule(4 * self.turn_rad[segments].max())
+        x, weights = gauss_rule(4 * self.motion.turn_rad[segments].max())
         root_weights = np.sqrt(np.outer(self.detector_weights, weights))[..., None]
 
         def factor(design: Array) -> Array:
@@ -140,11 +117,12 @@ class Geometry:
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
 
-    def _pivot_weights(self, segments: slice) -> Array:
-        x, weights = gauss_rule(4 * self.turn_rad[segments].max())
-        return self.lagrange(segments, x) @ weights
-
-    def _steepness(self, segments: slice) -> Array:
-        x, _ = gauss_rule(4 * self.turn_rad[segments].max())
-        slopes = np.diff(self.phase_basis(segments, x), axis=2) / np.diff(x)[:, None]
-        return np.abs(slopes).max(axis=(1, 2)).astype(np.float32)
+    def _slopes(self, segments: slice) -> Array:
+        """Probe the middle, and the first and last day, where a phase is usually steepest."""
+        spacing = min(0.25, np.pi / 2 / self.motion.turn_rad[segments].max())
+        near_end = 1 - spacing * np.arange(4)
+        x, dx = np.r_[0, near_end, -near_end], spacing / 100
+        slopes = (self.phase_basis(segments, x + dx) - self.phase_basis(segments, x - dx)) / (
+            2 * dx
+        )
+        return slopes.reshape(len(slopes), -1, slopes.shape[-1]).astype(np.float32)

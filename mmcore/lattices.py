@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcore.arrays import Array, dot, transform_all, triangular_root
+from mmcore.arrays import Array, dot, transform, triangular_root
 from mmcore.checks import check_integer, check_rows
 
 LATTICES = ("Ans", "Zn")
@@ -45,7 +45,7 @@ class Lattice:
         """Return the nearest lattice point to each row of `points` (n, dimensions)."""
         cells = np.linalg.solve(self.generator, check_rows("points", points, self.dimensions).T)
         floors = np.floor(cells)
-        return (self.generator @ (floors + rounds_up(self, cells - floors))).T
+        return (self.generator @ (floors + rounds_up(self, (cells - floors)[:, None])[:, 0])).T
 
     @property
     def mean(self) -> float:
@@ -83,31 +83,38 @@ def shortest_vectors(generator: Array, count: int) -> Array:
 def rounds_up(lattice: Lattice, fractions: Array) -> Array:
     """Say which lattice coordinates round up at the nearest point, from their fractional parts.
 
-    Both arrays are (dimensions, ...). In A_n* the nearest point is one of n + 1 candidates, which
+    Both arrays are (dimensions, B, M). In A_n* the nearest point is one of n + 1 candidates, which
     round up the k = 0, ..., n largest fractions z. Unscaled, the squared distance to the first is
     sum(z^2) - sum(z)^2 / (n + 1), and so what the others add to it is linear in the sorted z.
     """
     if lattice.name == "Zn":
         return fractions >= 0.5
     n = lattice.dimensions
-    ranked = list(fractions)
-    for end in range(n - 1, 0, -1):  # a sorting network: far quicker than np.sort on short rows
+    falling = np.empty((n + 1, *fractions.shape[1:]), fractions.dtype)
+    falling[n] = 1
+    unsorted = fractions
+    for end in range(n - 1, -1, -1):  # a bubble sort: far quicker than np.sort on short rows
+        least = unsorted[0]
         for i in range(end):
-            first, second = ranked[i : i + 2]
-            ranked[i : i + 2] = np.maximum(first, second), np.minimum(first, second)
-    falling = np.array([*ranked, np.ones_like(ranked[0])])
-    added = transform_all(_added_distance(n).astype(fractions.dtype), falling)
+            larger, least = least, np.minimum(least, unsorted[i + 1])
+            np.maximum(larger, unsorted[i + 1], out=falling[i])
+        falling[end], unsorted = least, falling
+    added = transform(_added_distance(n).astype(fractions.dtype), falling)
     # The best candidate's least rounded-up fraction. The others are lifted out of the way.
-    beaten = (added > added.min(axis=0)).astype(fractions.dtype)
-    return fractions >= np.maximum(falling, beaten).min(axis=0)
+    added -= added.min(axis=0)
+    added += falling
+    return fractions >= added.min(axis=0)
 
 
 @functools.cache
 def _added_distance(n: int) -> Array:
-    """Return the matrix from (falling fractions, 1) to what candidates k = 1, ..., n and 0 add."""
+    """Return the matrix from (falling fractions, 1) to what candidates k = 1, ..., n and 0 add.
+
+    It is magnified, so that any two results are equal or differ by more than a fraction does.
+    """
     k = np.arange(1, n + 1)[:, None]
     added = np.hstack([2 * k / (n + 1) - 2 * np.tri(n), k - k * k / (n + 1)])
-    return np.vstack([added, np.zeros(n + 1)])
+    return 2.0**80 * np.vstack([added, np.zeros(n + 1)])[None]
 
 
 @functools.cache
@@ -116,6 +123,6 @@ def _moments(name: str, dimensions: int) -> tuple[float, float]:
     lattice = Lattice(name, dimensions)
     strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dimensions])
     fractions = np.outer(strides, np.arange(2**17)) % 1
-    steps = lattice.generator @ (rounds_up(lattice, fractions) - fractions)
+    steps = lattice.generator @ (rounds_up(lattice, fractions[:, None])[:, 0] - fractions)
     mismatches = dot(steps, steps)
     return float(mismatches.mean()), float(mismatches.std())

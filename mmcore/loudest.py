@@ -36,7 +36,13 @@ class _Block:
     """A block of signals, and the ways of rating a template for each."""
 
     def __init__(
-        self, search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
+        self,
+        search: Search,
+        tiling: Tiling,
+        kernel: Kernel,
+        signal: Array,
+        envelope: Array,
+        draws: Draws,
     ) -> None:
         self._frames, self._tiling, self._kernel = search.frames, tiling, kernel
         self._signal, self._draws = signal, draws
@@ -70,7 +76,7 @@ class _Block:
             batch = signals.segments
             local = frames.locate(batch, self._signal, match.templates)
             if tiling.coh_max:
-                step, side = tiling.coherent_step(batch, match.templates, draws.coh_shift)
+                step, side = tiling.coherent_step(batch, match.templates, draws.coh_shift[0])
                 local = frames.moved(batch, local, step, side)
             total += dot(shares, rate(signals, frames.phase(batch, terms, local), local.sky))
         return total
@@ -79,7 +85,7 @@ class _Block:
 def loudest_match(
     search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
 ) -> Match:
-    """Return each signal's loudest semicoherent template."""
+    """Return each signal's loudest semicoherent template. `draws` must be those of one block."""
     block, effort = _Block(search, tiling, kernel, signal, envelope, draws), EFFORT
     images = np.concatenate([signal, tiling.semi.mirrored(ONLY, signal)], axis=1)
     shares = (1, 0 if search.sky else effort.mirror_share)

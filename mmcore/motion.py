@@ -23,9 +23,10 @@ class Motion:
         starts, ends = segments.T
         self.middle = (starts + ends) / 2  # (N,) GPS
         self.half_length_s = (ends - starts) / 2  # (N,)
+        self.turn_rad = SIDEREAL_RATE_RAD_S * self.half_length_s  # of the Earth, in half a segment
         self._sites = [DETECTORS[name].position_s() for name in detectors]
         self._tensors = [DETECTORS[name].tensor() for name in detectors]
-        self._mean_angle, self._apparent_angle = earth.sidereal_angles(self.middle)
+        self.mean_angle_rad, self._apparent_angle_rad = earth.sidereal_angles(self.middle)
         self._to_icrs = earth.equator_of_date_to_icrs(self.middle)  # (N, 3, 3)
         orbits = [_fit_orbit(*each) for each in zip(self.middle, self.half_length_s, strict=True)]
         self._orbit = np.zeros((len(orbits), max(map(len, orbits)), 3))
@@ -37,7 +38,7 @@ class Motion:
     def displacement_s(self, segments: slice, x: Array) -> Array:
         """Return the positions less `centre_s`, (B, detector, K, 3), in light-seconds."""
         orbit = chebyshev.chebvander(x, self._orbit.shape[1] - 1) @ self._orbit[segments]
-        turn = np.exp(1j * self._angle(self._apparent_angle, segments, x))
+        turn = np.exp(1j * self._angle(self._apparent_angle_rad, segments, x))
         positions = []
         for site in self._sites:
             plane = (site[0] + 1j * site[1]) * turn
@@ -50,12 +51,11 @@ class Motion:
 
         As in LALSuite, the pattern turns by mean sidereal time and is not precessed.
         """
-        angle = self._angle(self._mean_angle, segments, x)
+        angle = self._angle(self.mean_angle_rad, segments, x)
         return np.stack([response_components(each, angle) for each in self._tensors], axis=1)
 
     def _angle(self, at_middle: Array, segments: slice, x: Array) -> Array:
-        elapsed_s = self.half_length_s[segments, None] * x
-        return at_middle[segments, None] + SIDEREAL_RATE_RAD_S * elapsed_s
+        return at_middle[segments, None] + self.turn_rad[segments, None] * x
 
 
 def _fit_orbit(middle: float, half_length_s: float) -> Array:

@@ -1,23 +1,24 @@
 """The inner loop: averages of e_j(t) h(t) exp(i dphi(t)), in float32.
 
-The product e_j h is a trigonometric polynomial of degree four in sidereal time. So its values at
-nine *pivots* t_n fix it, through their Lagrange functions l_n(t), and exactly
+Through the pivots t_n of `mmcore.pivots`, and their Lagrange functions l_n(t),
 
     <e_j h exp(i dphi)> = sum_n e_j(t_n) h(t_n) <l_n exp(i dphi)>.
 
 Only the phase factor is then needed at the quadrature's nodes. With c and s the cosine and sine of
-dphi / 2, it is 2 (c^2 + i c s) - 1. One extra node, whose phase is always zero, supplies the -1 and
-makes the rule exact for a constant phase. So the rule's error vanishes with the mismatch.
+dphi / 2, it is 2 (c^2 + i c s) - 1. A node whose phase is always zero supplies the -1, and makes
+the rule exact for a constant phase. So the rule's error vanishes with the mismatch.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.introspect import opt_func_info
 
-from mmcore.arrays import Array, slices
-from mmcore.geometry import PIVOTS, Geometry
-from mmcore.quadrature import Rule
+from mmcore.arrays import Array, even_slices
+from mmcore.geometry import Geometry
+from mmcore.pivots import PIVOTS
+from mmcore.quadrature import MAX_PANEL_NODES, Rule
 
 BUFFER_SIZE = 96_000  # float32 values; two such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20
@@ -34,17 +35,38 @@ class _Table(NamedTuple):
     """The matrices of one panel of K nodes, in D detectors."""
 
     half_phase: Array  # (B, D K, terms), from the phase's coefficients to dphi / 2 at the nodes
-    to_pivots: Array  # (B, 1, D, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
+    to_pivots: Array  # (B, 1, 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
+
+
+class _Scratch:
+    """Views of one buffer, for a few segments at a time. Each is also shaped as matmul wants it."""
+
+    def __init__(self, buffer: Array, size: int, detectors: int, nodes: int, trials: int) -> None:
+        # The crossed products overwrite the nodes, which have been summed by then.
+        products = np.ndarray((2, size, 2, detectors * PIVOTS, trials), np.float32, buffer)
+        self.straight, self.crossed = products
+        shape = 2, size, detectors * nodes, trials
+        factor = np.ndarray(shape, np.float32, buffer, self.straight.nbytes)
+        self.cos_squared, self.angle = factor
+        self.at_nodes = factor.reshape(2, size, detectors, nodes, trials).swapaxes(0, 1)
+        self.at_pivots = self.straight.reshape(size, 2, detectors, PIVOTS, trials)
+        self.products = products.reshape(2, size, -1, trials).swapaxes(0, 1)
 
 
 class Overlaps:
     """Integrates in one setup. It owns tables and scratch space, so threads must not share it."""
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, trials: int) -> None:
+        """`trials` is the most that one call may bring."""
         self._geometry = geometry
         self._tables: dict[tuple[int, int, Rule, int], _Table] = {}
         self._table_bytes = 0
-        self._buffer = np.empty(0, np.float32)
+        self._detectors = len(geometry.detector_weights)
+        raw = np.empty(
+            3 * max(BUFFER_SIZE, self._detectors * (MAX_PANEL_NODES + 1) * trials) + 16, np.float32
+        )
+        aligned = raw[-raw.ctypes.data % 64 // 4 :]  # to a cache line
+        self._scratch = functools.cache(functools.partial(_Scratch, aligned))
         # (N, 2, 5, 2 D PIVOTS). They multiply by e_j(t_n), sum, and finish the complex product.
         basis = geometry.pivot_basis.swapaxes(1, 2)
         self._sums = np.stack([np.dstack([basis, -basis]), np.dstack([basis, basis])], axis=1)
@@ -53,7 +75,7 @@ class Overlaps:
         """Return <e_j h exp(i dphi)> as (Re, Im): (2, 5, B, M).
 
         `phase` (terms, B, M) is dphi in the phase basis, of which the last terms may be left off.
-        `envelope` (B, 2, D PIVOTS, M) is Re h and Im h at the pivots.
+        `envelope` (B or 1, 2, D PIVOTS, M) is Re h and Im h at the pivots.
         """
         total = self._integrate(segments, self._table(segments, rule, 0), phase, envelope)
         for panel in range(1, rule.panels):
@@ -62,40 +84,22 @@ class Overlaps:
 
     def _integrate(self, segments: slice, table: _Table, phase: Array, envelope: Array) -> Array:
         terms, count, trials = phase.shape
-        *_, detectors, _, nodes = table.to_pivots.shape
+        detectors, nodes = self._detectors, table.to_pivots.shape[-1]
         overlap = np.empty((2, 5, count, trials), np.float32)
         # Views with the segment axis in front of the matrix axes, as matmul wants it.
         phase, out = phase.swapaxes(0, 1), overlap.transpose(2, 0, 1, 3)
         half_phase, sums = table.half_phase[..., :terms], self._sums[segments]
-        at_nodes, at_pivots = detectors * nodes * trials, 2 * detectors * PIVOTS * trials
-        parts = -(-count // max(1, BUFFER_SIZE // max(at_nodes, at_pivots)))
-        for part in slices(count, -(-count // parts)):
-            size = part.stop - part.start
-            # Once the nodes are summed, their space takes the second set of products.
-            buffer = self._scratch(size * (at_pivots + max(2 * at_nodes, at_pivots)))
-            factor = buffer[size * at_pivots :][: 2 * size * at_nodes].reshape(2, size, -1, trials)
-            products = buffer[: 2 * size * at_pivots].reshape(2, size, 2, -1, trials)
-            straight, crossed = products
-
-            np.matmul(half_phase[part], phase[part], out=factor[1])
-            _half_angle_products(*factor)
-            np.matmul(
-                table.to_pivots[part],
-                factor.reshape(2, size, detectors, nodes, trials).swapaxes(0, 1),
-                out=straight.reshape(size, 2, detectors, PIVOTS, trials),
-            )
-            np.multiply(straight, envelope[part, ::-1], out=crossed)
-            straight *= envelope[part]
-            np.matmul(
-                sums[part], products.reshape(2, size, -1, trials).swapaxes(0, 1), out=out[part]
-            )
+        most = max(1, BUFFER_SIZE // (detectors * max(nodes, 2 * PIVOTS) * trials))
+        for part in even_slices(count, most):
+            scratch = self._scratch(part.stop - part.start, detectors, nodes, trials)
+            h = envelope if len(envelope) == 1 else envelope[part]
+            np.matmul(half_phase[part], phase[part], out=scratch.angle)
+            _half_angle_products(scratch.cos_squared, scratch.angle)
+            np.matmul(table.to_pivots[part], scratch.at_nodes, out=scratch.at_pivots)
+            np.multiply(scratch.straight, h[:, ::-1], out=scratch.crossed)
+            scratch.straight *= h
+            np.matmul(sums[part], scratch.products, out=out[part])
         return overlap
-
-    def _scratch(self, size: int) -> Array:
-        if len(self._buffer) < size:
-            raw = np.empty(size + 16, np.float32)
-            self._buffer = raw[-raw.ctypes.data % 64 // 4 :][:size]  # aligned to a cache line
-        return self._buffer
 
     def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
         key = segments.start, segments.stop, rule, panel
@@ -111,15 +115,16 @@ class Overlaps:
 def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> _Table:
     x, weights = rule.panel(panel)
     basis = geometry.phase_basis(segments, x)  # (B, D, K, terms)
-    count, detectors, _, terms = basis.shape
-    to_pivots = 2 * weights * geometry.lagrange(segments, x)  # (B, PIVOTS, K)
-    constant = geometry.pivot_weights[segments] / rule.panels - to_pivots.sum(axis=2)
-    basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
-    to_pivots = np.dstack([to_pivots, constant])
-    return _Table(
-        (basis / 2).reshape(count, -1, terms).astype(np.float32),
-        to_pivots[:, None, None].repeat(detectors, axis=2).astype(np.float32),
-    )
+    to_pivots = 2 * weights * geometry.pivots.lagrange(segments, x)  # (B, PIVOTS, K)
+    constant = geometry.pivots.means[segments] / rule.panels - to_pivots.sum(axis=2)
+    if basis.shape[1] == rule.panels == 1:  # the phase may then count from one of the nodes
+        basis = basis - basis[:, :, len(x) // 2, None]
+        to_pivots[..., len(x) // 2] += constant
+    else:
+        basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
+        to_pivots = np.dstack([to_pivots, constant])
+    half_phase = basis.reshape(len(basis), -1, basis.shape[-1]) / 2
+    return _Table(half_phase.astype(np.float32), to_pivots[:, None, None].astype(np.float32))
 
 
 def _half_angle_products(cos_squared: Array, angle: Array) -> None:

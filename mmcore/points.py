@@ -42,15 +42,15 @@ def check_sky(sky: Sequence[float]) -> tuple[float, float]:
 
 
 def to_vectors(points: Array) -> Array:
-    """Turn (M, 3 + spindowns) points into (4 + spindowns, 1, M) vectors."""
-    alpha, delta, *spins = points.T
-    sky = np.cos(delta) * np.cos(alpha), np.cos(delta) * np.sin(alpha), np.sin(delta)
-    return np.array([*sky, *spins])[:, None]
+    """Turn (G, M, 3 + spindowns) points into (4 + spindowns, G, M) vectors. G may be left out."""
+    alpha, delta, *spins = np.moveaxis(np.array(points, ndmin=3), -1, 0)
+    cos_delta = np.cos(delta)
+    return np.array([cos_delta * np.cos(alpha), cos_delta * np.sin(alpha), np.sin(delta), *spins])
 
 
 def to_points(vectors: Array) -> Array:
-    """Turn (4 + spindowns, 1, M) vectors into (M, 3 + spindowns) points."""
-    x, y, z, *spins = vectors[:, 0]
+    """Turn (4 + spindowns, G, M) vectors into (G M, 3 + spindowns) points."""
+    x, y, z, *spins = vectors.reshape(len(vectors), -1)
     return np.column_stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y)), *spins])
 
 

@@ -1,5 +1,6 @@
 """Rules that average a function over x in [-1, 1]: nodes, and weights that sum to one."""
 
+import bisect
 import functools
 import math
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from numpy.polynomial import legendre
 
 from mmcore.arrays import Array
 
-MAX_PANEL_NODES = 96
+MAX_PANEL_NODES = 128
 TOLERANCE = 3e-4
 
 
@@ -38,8 +39,8 @@ def band_limited_rule(bandwidth: float) -> Rule:
 
     It needs about bandwidth / pi nodes, where Gauss-Legendre needs bandwidth / 2.
     """
-    panels = math.ceil(bandwidth / _reach(MAX_PANEL_NODES))
-    return Rule(panels, _SIZES[np.searchsorted(_REACHES, bandwidth / panels)])
+    panels = max(1, math.ceil(bandwidth / _REACHES[-1]))
+    return Rule(panels, _SIZES[bisect.bisect_left(_REACHES, bandwidth / panels)])
 
 
 def _reach(nodes: int) -> float:
@@ -48,8 +49,8 @@ def _reach(nodes: int) -> float:
 
 
 # Sizes step by a few per cent, so that few tables of node values need to be kept.
-_SIZES = [*range(6, 24), *range(24, 48, 2), *range(48, MAX_PANEL_NODES + 1, 4)]
-_REACHES = np.array([_reach(nodes) for nodes in _SIZES])
+_SIZES = [*range(6, 32), *range(32, 64, 2), *range(64, MAX_PANEL_NODES + 1, 4)]
+_REACHES = [_reach(nodes) for nodes in _SIZES]
 
 
 @functools.cache

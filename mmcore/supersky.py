@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcore.arrays import Array, transform_all, triangular_root
+from mmcore.arrays import Array, transform, triangular_root
 from mmcore.checks import check_finite, check_number, check_rows
 from mmcore.geometry import Geometry
 from mmcore.points import check_points, spin_propagator, to_points, to_vectors
@@ -47,7 +47,7 @@ class SuperskyMetric:
         A = sign(n_c) (n_a + 1) and B = n_b.
         """
         vectors = to_vectors(check_points("points", points, len(self.sky_offsets) - 1))
-        aligned = transform_all(alignment(self)[0], vectors)[:, 0]
+        aligned = transform(alignment(self)[0][None], vectors)[:, 0]
         aligned[1] = hemisphere_of(aligned[0]) * (aligned[1] + 1)
         return aligned[1:].T
 
@@ -61,7 +61,7 @@ class SuperskyMetric:
         side = np.broadcast_to(hemisphere_of(side), reduced.shape[1])
         aligned = np.array([side, side * reduced[0] - 1, *reduced[1:]])
         place_on_sky(aligned, side)
-        return to_points(transform_all(alignment(self)[1], aligned[:, None]))
+        return to_points(transform(alignment(self)[1][None], aligned[:, None]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from mmcore.antenna import pattern_coefficients, signal_coefficients
-from mmcore.arrays import Array, dot, slices
+from mmcore.arrays import Array, dot, slices, unbuffered
 from mmcore.checks import check_integer
 from mmcore.draws import Draws, Stream
 from mmcore.fstat import BLOCK_TRIALS, Kernel
@@ -16,6 +16,7 @@ from mmcore.points import to_points, to_vectors
 from mmcore.search import ONLY, Search, Tiling, check_max_mismatches
 from mmcore.segments import Setup
 
+GROUP_BLOCKS = 16
 MAX_SEED = 2**63 - 1
 MAX_TRIALS = 10**9
 
@@ -102,11 +103,12 @@ def run_trials(
     """
     stream, tiling = Stream(search, semi_max, coh_max, seed), search.tiling(semi_max, coh_max)
     first, skipped = divmod(wanted.start, BLOCK_TRIALS)
-    blocks = [
-        _run_block(search, tiling, kernel, stream.block(index))
-        for index in range(first, -(-wanted.stop // BLOCK_TRIALS))
+    blocks = range(first, -(-wanted.stop // BLOCK_TRIALS))
+    groups = [
+        _run_blocks(search, tiling, kernel, stream.blocks(blocks[part]))
+        for part in slices(len(blocks), _group_size(search))
     ]
-    return _joined(blocks, slice(skipped, skipped + len(wanted)))
+    return _joined(groups, slice(skipped, skipped + len(wanted)))
 
 
 def run_at_offsets(
@@ -116,21 +118,28 @@ def run_at_offsets(
     stream, tiling = Stream(search, semi_max, coh_max, seed), search.tiling(semi_max, coh_max)
     kernel = Kernel(search.geometry)
     padded = np.pad(offsets, [(0, -len(offsets) % BLOCK_TRIALS), (0, 0)])
-    blocks = [
-        _run_block(search, tiling, kernel, stream.block(index), padded[part].T[:, None])
-        for index, part in enumerate(slices(len(padded), BLOCK_TRIALS))
+    blocks = padded.T.reshape(offsets.shape[1], -1, BLOCK_TRIALS)
+    groups = [
+        _run_blocks(search, tiling, kernel, stream.blocks(range(p.start, p.stop)), blocks[:, p])
+        for p in slices(blocks.shape[1], _group_size(search))
     ]
-    return _joined(blocks, slice(len(offsets)))
+    return _joined(groups, slice(len(offsets)))
 
 
-def _joined(blocks: list[Trials], rows: slice) -> Trials:
-    columns = (np.concatenate([getattr(b, field.name) for b in blocks]) for field in fields(Trials))
+def _group_size(search: Search) -> int:
+    return 1 if search.bank == "weave" else GROUP_BLOCKS
+
+
+def _joined(groups: list[Trials], rows: slice) -> Trials:
+    columns = (np.concatenate([getattr(g, field.name) for g in groups]) for field in fields(Trials))
     return Trials(*(column[rows] for column in columns))
 
 
-def _run_block(
+@unbuffered()
+def _run_blocks(
     search: Search, tiling: Tiling, kernel: Kernel, draws: Draws, offsets: Array | None = None
 ) -> Trials:
+    """Run some blocks. They share NumPy calls up to the segments, but no arithmetic."""
     signal = to_vectors(draws.signal)
     envelope = signal_coefficients(signal[:3], draws.cos_iota, draws.psi)
     if offsets is not None:
@@ -140,35 +149,55 @@ def _run_block(
     else:
         semi = tiling.semi_match(signal, draws.semi_shift)
 
-    frames, patterns = search.frames, pattern_coefficients(semi.templates[:3])
-    fstat, fstat_ni, strength, total, coh = np.zeros((5, BLOCK_TRIALS))
+    by_trial = signal, envelope, semi.templates, pattern_coefficients(semi.templates[:3])
+    means = [
+        _average(search, tiling, kernel, shift, *(each[..., block, None, :] for each in by_trial))
+        for block, shift in enumerate(draws.coh_shift)
+    ]
+    fstat, fstat_ni, total, coh = np.concatenate(means, axis=1, dtype=np.float32)
+    return Trials(
+        mu_fstat=fstat,
+        mu_fstat_ni=fstat_ni,
+        mu_total=total,
+        mu_semi=semi.mismatches.ravel().astype(np.float32),
+        mu_coh=coh,
+        cos_iota=draws.cos_iota.ravel(),
+        psi=draws.psi.ravel(),
+        signal=np.concatenate(draws.signal),
+        template=to_points(semi.templates),
+        offset=semi.offsets.reshape(len(semi.offsets), -1).T,
+    )
+
+
+def _average(
+    search: Search,
+    tiling: Tiling,
+    kernel: Kernel,
+    coh_shift: Array,
+    signal: Array,
+    envelope: Array,
+    template: Array,
+    patterns: Array,
+) -> Array:
+    """Return one block's mu_fstat, mu_fstat_ni, mu_total and mu_coh, (4, M)."""
+    frames, sums = search.frames, np.zeros((5, BLOCK_TRIALS))
+    fstat, fstat_ni, total, coh, strength = sums
     for batch in kernel.batches:
         weights = search.weights[batch]
         seen, terms = kernel.observe(batch, envelope), frames.signal_terms(batch, signal)
         # The paper averages the segments' losses. Weave sums 2F, so louder segments count for more.
         shares = weights[:, None] * (seen.power if search.bank == "weave" else 1)
         strength += shares.sum(axis=0)
-        local = frames.locate(batch, signal, semi.templates)
+        local = frames.locate(batch, signal, template)
         loss = dot(shares, kernel.mismatch(seen, frames.phase(batch, terms, local), patterns))
         fstat_ni += loss
         if tiling.coh_max:
-            step, side = tiling.coherent_step(batch, semi.templates, draws.coh_shift)
+            step, side = tiling.coherent_step(batch, template, coh_shift)
+            coh += weights @ dot(step, step)
             local = frames.moved(batch, local, step, side)
             phase = frames.phase(batch, terms, local)
             loss = dot(shares, kernel.mismatch(seen, phase, pattern_coefficients(local.sky)))
-            coh += weights @ dot(step, step)
         fstat += loss
         total += weights @ frames.mismatch(batch, local)
-
-    return Trials(
-        mu_fstat=(fstat / strength).astype(np.float32),
-        mu_fstat_ni=(fstat_ni / strength).astype(np.float32),
-        mu_total=total.astype(np.float32),
-        mu_semi=semi.mismatches[0].astype(np.float32),
-        mu_coh=coh.astype(np.float32),
-        cos_iota=draws.cos_iota,
-        psi=draws.psi,
-        signal=draws.signal,
-        template=to_points(semi.templates),
-        offset=semi.offsets[:, 0].T,
-    )
+    sums[:2] /= strength
+    return sums[:4]

@@ -94,9 +94,11 @@ def plain_templates(setup, frequency_hz, semi_max, coh_max, count, seed=1):
     metrics = mmcore.supersky_metrics(setup, frequency_hz)
     lattice = mmcore.Lattice("Ans", 3 + setup.spindowns)
     bank = lattice, np.r_[np.zeros(2 + setup.spindowns), frequency_hz]
-    draws = Stream(Search(Geometry(setup), frequency_hz), semi_max, coh_max, seed).block(0)
-    signal = draws.signal[:count]
-    semi_shift, coh_shift = (each[:, 0, :count].T for each in (draws.semi_shift, draws.coh_shift))
+    draws = Stream(Search(Geometry(setup), frequency_hz), semi_max, coh_max, seed).blocks(range(1))
+    signal = draws.signal[0, :count]
+    semi_shift, coh_shift = (
+        each[:, 0, :count].T for each in (draws.semi_shift, draws.coh_shift[0])
+    )
     semi, mu_semi = nearest_template(metrics.semi, signal, semi_max, semi_shift, *bank)
     coherent, mu_coh = zip(
         *(nearest_template(each, semi, coh_max, coh_shift, *bank) for each in metrics.coherent),
@@ -108,8 +110,8 @@ def plain_templates(setup, frequency_hz, semi_max, coh_max, count, seed=1):
     lengths = np.diff(setup.segments)[:, 0]
     return {
         "signal": signal,
-        "cos_iota": draws.cos_iota[:count].astype(float),
-        "psi": draws.psi[:count].astype(float),
+        "cos_iota": draws.cos_iota[0, :count].astype(float),
+        "psi": draws.psi[0, :count].astype(float),
         "template": semi,
         "coherent": np.array(coherent),
         "mu_semi": mu_semi,

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import logging
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
 from mmcore.fstat import Kernel
+from mmcore.geometry import Geometry
 from mmcore.search import Search
 from mmcore.tally import add_to_tally
 from mmcore.trials import run_trials
@@ -79,13 +81,11 @@ def save(io: ChunkIO, chunk: Chunk, advance: Advance) -> None:
 def advance_chunk(row: Row, chunk: Chunk, records: Array, searches: list[Search]) -> Advance:
     """Compute a chunk's missing trials. This touches no file."""
     advance = Advance(records.copy(), {}, [])
-    kernel = None
     for index, (case, search) in enumerate(zip(row.cases, searches, strict=True)):
         began, record, done = time.thread_time(), advance.records[index], done_in(records[index])
         if not (wanted := chunk.to_run(done)):
             continue
-        if kernel is None or kernel.geometry is not search.geometry:
-            kernel = Kernel(search.geometry)
+        kernel = _kernel_for(search.geometry, threading.get_ident())
         start = wanted.start - chunk.first_trial
         try:
             trials = run_trials(search, kernel, case.semi_max, case.coh_max, row.seed, wanted)
@@ -104,6 +104,12 @@ def advance_chunk(row: Row, chunk: Chunk, records: Array, searches: list[Search]
         record[schema.KEPT] = chunk.goal.kept
         record[schema.CPU_SECONDS] += time.thread_time() - began
     return advance
+
+
+@functools.lru_cache(2)
+def _kernel_for(geometry: Geometry, _thread: int) -> Kernel:
+    """Keep a kernel's tables for the thread's next task, which usually has the same setup."""
+    return Kernel(geometry)
 
 
 def merge_when_done(claim: Claim, chunks: list[Chunk], _finished: list[None]) -> Array:

@@ -1,0 +1,55 @@
+"""Nine sidereal times, which stand in for a whole segment in products of antenna patterns.
+
+Such a product is a trigonometric polynomial of degree four in sidereal time. So its values at nine
+*pivots* t_n fix it exactly: g(t) = sum_n g(t_n) l_n(t), with l_n the pivots' Lagrange functions.
+"""
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+
+from mmcore.arrays import Array, slices
+from mmcore.motion import Motion
+from mmcore.quadrature import gauss_rule
+
+PIVOTS = 9
+LONG_TURN_RAD = 0.8 * np.pi
+
+
+class Pivots:
+    """The pivots of each of a setup's segments.
+
+    Segments of nearly a day or more share evenly spaced sidereal times. In a shorter one those
+    would lie outside it and cost digits, so it takes Chebyshev's points for its own arc.
+
+    Attributes
+    ----------
+    shared
+        (N,). Whether a segment has the shared pivots.
+    response
+        (N, D, PIVOTS, 5). The response components e_j of each detector.
+    means
+        (N, PIVOTS). The average of each Lagrange function over the segment.
+    """
+
+    def __init__(self, motion: Motion) -> None:
+        self._turn_rad = turn_rad = motion.turn_rad[:, None]
+        self.shared = motion.turn_rad > LONG_TURN_RAD
+        self._angles_rad = np.where(  # since mid-segment
+            self.shared[:, None],
+            2 * np.pi / PIVOTS * np.arange(PIVOTS) - motion.mean_angle_rad[:, None],
+            2 * np.arcsin(np.sin(turn_rad / 2) * chebpts1(PIVOTS)),
+        )
+        self.response = motion.response(slice(None), self._angles_rad / turn_rad)
+        self.means = np.concatenate([self._means(batch) for batch in slices(len(turn_rad), 16)])
+
+    def lagrange(self, segments: slice, x: Array) -> Array:
+        """Return the Lagrange functions at `x`: (B, PIVOTS, K)."""
+        pivots = self._angles_rad[segments]
+        angles = np.c_[pivots, self._turn_rad[segments] * x]
+        sines = np.sin((angles[:, None] - pivots[..., None]) / 2)
+        products = np.stack([np.delete(sines, n, 1).prod(axis=1) for n in range(PIVOTS)], axis=1)
+        return products[..., PIVOTS:] / np.diagonal(products, axis1=1, axis2=2)[..., None]
+
+    def _means(self, segments: slice) -> Array:
+        x, weights = gauss_rule(4 * self._turn_rad[segments].max())
+        return self.lagrange(segments, x) @ weights
