@@ -4,109 +4,128 @@ A phase difference of a radian is what remains of terms of 1e4 rad or more. But 
 linear in the point, and in a segment's own supersky coordinates they have already cancelled. So a
 template's *separation* from the signal is kept in those: (n_c, n_a, n_b), and the whitened spins.
 
-The rest of the amplitudes (F_s, F_s n) of `mmcore.geometry` are *cross terms* of sky and spins.
+The rest of the amplitudes (F_s, F_s n) are *cross terms* of sky and spins.
 With G_s the spins at mid-segment and f0 the search's frequency, they are F_s - G_s, (F_0 - f0) n
 and F_s n. They are worth a few radians at most. Nothing is left out or linearised.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mmcore.amplitudes import monomials
 from mmcore.arrays import Array, dot, transform
 from mmcore.geometry import Geometry
 from mmcore.points import spin_propagator
-from mmcore.supersky import SuperskyMetric, alignment
+from mmcore.supersky import SuperskyMetric, SuperskyMetrics, alignment
 
 MAX_SKY_STEP = 1e14  # cells of very short segments are wider still, and would overflow float32
 ONE = np.ones((), np.float32)
 
 
-class Local(NamedTuple):
-    """Templates as a batch of segments sees them."""
+class Pairs(NamedTuple):
+    """What all segments need to know of some signals and their semicoherent templates."""
 
-    separation: Array  # (4 + spindowns, B, M)
-    sky: Array  # (3, B or 1, M)
-    clock: Array  # (2 + spindowns, B, M): the Rømer delay, G_0 - f0, G_1, ...
+    template: Array  # (4 + spindowns, G, M), with f0 taken off its frequency
+    apart: Array  # (., G, M): the semicoherent separation, and the differences of cross monomials
+    signal_only: Array  # the same, but without the template's monomials
+
+    def block(self, index: int) -> "Pairs":
+        return Pairs(*(each[:, index, None] for each in self))
+
+
+class Coherent(NamedTuple):
+    """The coherent templates of a batch of segments."""
+
+    phase: Array  # (terms, B, M), dphi in the phase basis
+    sky: Array  # (3, B, M)
+    move: Array  # (4 + spindowns, B, M), their separation from the semicoherent template
 
 
 class Frames:
     """The coordinates of each of a search's segments. Methods take a slice of the segments."""
 
-    def __init__(
-        self, geometry: Geometry, metrics: Sequence[SuperskyMetric], frequency_hz: float
-    ) -> None:
+    def __init__(self, geometry: Geometry, metrics: SuperskyMetrics, frequency_hz: float) -> None:
         setup, motion = geometry.setup, geometry.motion
-        count, spins = len(metrics), setup.spindowns + 1
+        count, spins = len(metrics.coherent), setup.spindowns + 1
         self._origin = frequency_hz * np.eye(3 + spins)[3, :, None, None]
-        to_aligned, from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
-        whitening = np.array([metric._whitening for metric in metrics])
-        scaling = np.tile(np.eye(3 + spins), (count, 1, 1))
-        scaling[:, 3:, 3:] = whitening[:, 2:, 2:]
-        self._to_separation = scaling @ to_aligned
-        from_separation = from_aligned @ np.linalg.inv(scaling)
+        to_own, from_own = np.stack(list(map(_frame, metrics.coherent)), axis=1)
+        to_semi, from_semi = _frame(metrics.semi)
+        self._to_semi = to_semi[None]
 
-        to_clock = np.zeros((count, 1 + spins, 3 + spins))
+        to_clock = np.zeros((count, 1 + spins, 3 + spins))  # the Rømer delay, and then G_s
         to_clock[:, 0, :3] = motion.centre_s
         to_clock[:, 1:, 3:] = spin_propagator(motion.middle - setup.ref_time, setup.spindowns)
-        moves = np.concatenate([from_separation[:, :3], to_clock @ from_separation], axis=1)
         # The amplitudes' linear part is (G_s, f0 n). The last spin has no cross term F_s - G_s.
-        linear = np.concatenate([moves[:, 4:], frequency_hz * moves[:, :3]], axis=1)
         factor = geometry.phase_factor
-        to_phase = np.dstack([factor[..., : spins + 3] @ linear, np.delete(factor, spins - 1, 2)])
+        linear = factor[..., :spins] @ to_clock[:, 1:]
+        linear[..., :3] = frequency_hz * factor[..., spins : spins + 3]
+        pair_to_phase = np.dstack(
+            [linear @ from_semi, geometry.from_monomials(slice(None))[..., spins:]]
+        )
+        move_to_phase = np.dstack([linear @ from_own, np.delete(factor, spins - 1, axis=2)])
 
-        sky_scales = whitening[:, [0, 1], [0, 1]]
-        sky_steps = (1 / sky_scales) * np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:])
-        squared_scales = np.c_[np.zeros(count), sky_scales**2, np.ones((count, spins))]
-        self._axes = to_aligned[:, :3, :3].astype(np.float32)
-        self._to_clock = to_clock.astype(np.float32)
-        self._moves = moves.astype(np.float32)
-        self._to_phase = -to_phase.astype(np.float32)
-        self._sky_steps = sky_steps.T[..., None].astype(np.float32)
-        self._squared_scales = squared_scales[:, None].astype(np.float32)
+        sky_scales = np.array([each._whitening.diagonal()[:2] for each in metrics.coherent])
+        sky_steps = np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:]) / sky_scales
+        self._sky_steps = _single(sky_steps.T[..., None])
+        self._squared_scales = _single(np.c_[sky_scales**2, np.ones((count, spins))].T)
+        self._semi_to_own = _single(to_own[:, 1:] @ from_semi)
+        self._to_start = _single(np.hstack([to_own[:, :3], to_clock]))
+        self._to_change = _single(np.hstack([from_own[:, :3], to_clock @ from_own]))
+        self._pair_to_phase, self._move_to_phase = _single(-pair_to_phase), _single(-move_to_phase)
 
-    def signal_terms(self, segments: slice, signals: Array) -> Array:
-        """Return the cross terms of signals (4 + spindowns, 1, M)."""
-        sky, clock = self._sky_and_clock(segments, signals)
-        terms = np.empty((4 * len(clock) - 5, *clock.shape[1:]), np.float32)
-        _cross_terms(sky, clock, terms)
-        return terms
+    def pairs(self, signals: Array, templates: Array) -> Pairs:
+        """Prepare signals and templates, each (4 + spindowns, G, M). This alone needs float64."""
+        separation, spins = transform(self._to_semi, templates - signals), len(signals) - 3
+        signals, templates = signals - self._origin, templates - self._origin
+        of_signals, of_templates = monomials(signals)[spins:], monomials(templates)[spins:]
+        return Pairs(
+            _single(templates),
+            np.concatenate([separation, of_templates - of_signals], dtype=np.float32),
+            np.concatenate([separation, -of_signals], dtype=np.float32),
+        )
 
-    def locate(self, segments: slice, signals: Array, templates: Array) -> Local:
-        """Place templates relative to signals. Both are (4 + spindowns, 1, M), in float64."""
-        separation = transform(self._to_separation[segments], templates - signals)
-        return Local(separation.astype(np.float32), *self._sky_and_clock(segments, templates))
+    def phase(self, segments: slice, pairs: Pairs) -> Array:
+        """Return the semicoherent templates' dphi in the phase basis, (terms, B, M)."""
+        return transform(self._pair_to_phase[segments], pairs.apart)
 
-    def moved(self, segments: slice, start: Local, step: Array, side: Array) -> Local:
-        """Take a whitened step in each segment's bank, within the hemisphere `side`."""
-        move = np.empty_like(start.separation)
+    def coherent(self, segments: slice, pairs: Pairs, step: Array, side: Array) -> Coherent:
+        """Take a whitened step from the semicoherent templates, within the hemisphere `side`."""
+        matrices, size = self._move_to_phase[segments], len(pairs.template)
+        inputs = np.empty((matrices.shape[2], *side.shape), np.float32)
+        move, start = inputs[:size], transform(self._to_start[segments], pairs.template)
         np.multiply(step[:2], self._sky_steps[:, segments], out=move[1:3])
         move[3:] = step[2:]
-        _stay_on_sky(transform(self._axes[segments], start.sky), side, move[:3])
-        change = transform(self._moves[segments], move)
+        _stay_on_sky(start[:3], side, move[:3])
+
+        change = transform(self._to_change[segments], move)
         sky, clock = change[:3], change[3:]
-        move += start.separation
-        sky += start.sky
-        clock += start.clock
-        return Local(move, sky, clock)
+        sky += pairs.template[:3]
+        clock += start[3:]
+        _cross_terms(sky, clock, inputs[size:])
+        phase = transform(matrices, inputs)
+        phase += transform(self._pair_to_phase[segments], pairs.signal_only)
+        return Coherent(phase, sky, move)
 
-    def phase(self, segments: slice, signal_terms: Array, templates: Local) -> Array:
-        """Return dphi in the phase basis, (terms, B, M). Its squared norm is its variance."""
-        matrices, size = self._to_phase[segments], len(templates.separation)
-        inputs = np.empty((matrices.shape[2], *signal_terms.shape[1:]), np.float32)
-        inputs[:size] = templates.separation
-        _cross_terms(templates.sky, templates.clock, inputs[size:])
-        inputs[size:] -= signal_terms
-        return transform(matrices, inputs)
+    def mismatch(self, segments: slice, weights: Array, pairs: Pairs, move: Array | None) -> Array:
+        """Return the weighted sum, (M,), of the segments' metric mismatches after any `move`."""
+        separation = transform(self._semi_to_own[segments], pairs.apart[: len(pairs.template)])
+        if move is not None:
+            separation += move[1:]
+        squares = np.square(separation, out=separation).reshape(-1, separation.shape[-1])
+        return (self._squared_scales[:, segments] * weights).ravel() @ squares
 
-    def mismatch(self, segments: slice, templates: Local) -> Array:
-        """Return the templates' mismatch by each segment's metric, (B, M)."""
-        return transform(self._squared_scales[segments], np.square(templates.separation))[0]
 
-    def _sky_and_clock(self, segments: slice, points: Array) -> tuple[Array, Array]:
-        points = (points - self._origin).astype(np.float32)
-        return points[:3], transform(self._to_clock[segments], points)
+def _single(array: Array) -> Array:
+    return array.astype(np.float32)
+
+
+def _frame(metric: SuperskyMetric) -> tuple[Array, Array]:
+    """Return the matrix from differences of vectors to separations, and its inverse."""
+    forward, back = alignment(metric)
+    scaling = np.eye(len(forward))
+    scaling[3:, 3:] = metric._whitening[2:, 2:]
+    return scaling @ forward, back @ np.linalg.inv(scaling)
 
 
 def _cross_terms(sky: Array, clock: Array, out: Array) -> None:

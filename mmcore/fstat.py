@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcore.amplitudes import monomials
 from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, transform
 from mmcore.checks import check_finite
 from mmcore.geometry import Geometry
-from mmcore.overlaps import Overlaps
+from mmcore.overlaps import Overlaps, pivot_sums
 from mmcore.points import check_points, to_vectors
 from mmcore.quadrature import band_limited_rule
 from mmcore.segments import Setup
@@ -36,6 +37,7 @@ class Signals(NamedTuple):
     """A block of signals, as one batch of segments sees them."""
 
     segments: slice
+    shared: bool  # whether all these segments have the same pivots
     envelope: Array  # (B or 1, 2, D PIVOTS, M), Re h and Im h at the pivots
     power: Array  # (B, M), <|h|^2>
 
@@ -47,17 +49,20 @@ class Kernel:
         self.geometry = geometry
         self.batches = geometry.batches(BATCH_SEGMENTS)
         self._overlaps = Overlaps(geometry, BLOCK_TRIALS)
-        pivots, count = geometry.pivots, len(geometry.order)
-        self._to_envelope = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
-        means = (geometry.detector_weights[:, None] * pivots.means[:, None]).reshape(count, 1, -1)
-        self._to_power = np.tile(means, 2).astype(np.float32)
+        pivots, weights = geometry.pivots, geometry.detector_weights
+        count, basis = len(pivots.means), np.linalg.inv(geometry.response_factor)
+        self._to_pivots = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
+        self._means = np.kron(weights, pivots.means).astype(np.float32)  # (N, D PIVOTS)
+        self._to_basis = geometry.response_factor.astype(np.float32)
+        self._response_sums = pivot_sums(pivots.response, weights)
+        self._basis_sums = pivot_sums(pivots.response @ basis[:, None], weights)
 
     def observe(self, segments: slice, envelope: Array) -> Signals:
         """Prepare signals, whose envelopes are (2, 5, 1, M), for one batch."""
-        distinct = 1 if self.geometry.pivots.shared[segments].all() else None
-        at_pivots = self._to_envelope[segments][:distinct] @ envelope[:, :, 0]
-        squares = np.square(at_pivots).reshape(len(at_pivots), -1, envelope.shape[-1])
-        return Signals(segments, at_pivots, (self._to_power[segments] @ squares)[:, 0])
+        shared = bool(self.geometry.pivots.shared[segments].all())
+        at_pivots = self._to_pivots[segments][: 1 if shared else None] @ envelope[:, :, 0]
+        squares = np.square(at_pivots).sum(axis=1)
+        return Signals(segments, shared, at_pivots, (self._means[segments, None] @ squares)[:, 0])
 
     def mismatch(self, signals: Signals, phase: Array, patterns: Array) -> Array:
         """Return the mismatch of templates, (B, M): Eq. (1).
@@ -71,11 +76,18 @@ class Kernel:
             within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
             phase, power = phase * within_reach, np.where(within_reach, power, np.inf)
             bandwidth, terms = self._survey(segments, phase)
-        rule = band_limited_rule(bandwidth)
-        overlap = self._overlaps(segments, rule, phase[:terms], signals.envelope)
-        a, b = transform(self.geometry.response_factor[segments], patterns)
-        loss = 1 - _power_in_plane(overlap, a, b) / power
-        return loss.clip(0, 1, out=loss)
+        integrand = segments, band_limited_rule(bandwidth), phase[:terms], signals.envelope
+
+        if signals.shared and patterns.shape[2] == 1:  # one product then gives every Gram matrix
+            overlap = self._overlaps(*integrand, self._response_sums[segments])
+            a, b = self._to_pivots[segments.start] @ patterns[:, :, 0]
+            gram = self._means[segments] @ np.array([a * a, a * b, b * b])
+            recovered = _power_by_gram(overlap, patterns, gram)
+        else:
+            overlap = self._overlaps(*integrand, self._basis_sums[segments])
+            recovered = _power_in_plane(overlap, transform(self._to_basis[segments], patterns))
+        recovered /= power
+        return 1 - recovered.clip(0, 1, out=recovered)
 
     def _survey(self, segments: slice, phase: Array) -> tuple[float, int]:
         """Return the integrand's bandwidth, in radians per half segment, and how many terms count.
@@ -99,14 +111,24 @@ def _largest(values: Array) -> Array:
     return np.maximum(values.max(axis=-1), -values.min(axis=-1))
 
 
-def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:
-    """Return x^H M^-1 x. Making a orthogonal to b first keeps short segments accurate."""
-    b = b[:4]  # it has no constant part, and the response factor is triangular
+def _power_in_plane(overlap: Array, patterns: Array) -> Array:
+    """Return x^H M^-1 x in an orthonormal basis. This stays accurate in short segments."""
+    a, b = patterns[0], patterns[1, :4]  # b has no constant part, and the basis is triangular
     b_norm, share = dot(b, b), dot(a[:4], b)
     share /= b_norm
     a[:4] -= share * b
-    along_a, along_b = dot(a, overlap.swapaxes(0, 1)), dot(b, overlap[:, :4].swapaxes(0, 1))
+    along_a, along_b = dot(a, overlap), dot(b, overlap[:4])
     return dot(along_a, along_a) / dot(a, a) + dot(along_b, along_b) / b_norm
+
+
+def _power_by_gram(overlap: Array, patterns: Array, gram: Array) -> Array:
+    """Return x^H M^-1 x, given M's three elements. It needs a and b to be far from parallel."""
+    a_norm, cross, b_norm = gram
+    along_a, along_b = dot(patterns[0], overlap), dot(patterns[1, :4], overlap[:4])
+    share = cross / b_norm
+    along_a -= share * along_b
+    a_norm -= share * cross
+    return dot(along_a, along_a) / a_norm + dot(along_b, along_b) / b_norm
 
 
 def fstat_mismatch(
@@ -143,14 +165,15 @@ def fstat_mismatch(
     rows = [np.broadcast_to(column, (count, column.shape[1])) for column in columns.values()]
 
     geometry = Geometry(setup)
-    kernel = Kernel(geometry)
+    kernel, to_phase = Kernel(geometry), geometry.from_monomials(slice(None))
     mismatches = np.empty((count, len(setup.segments)))
     for block in slices(count, BLOCK_TRIALS):
         signal, template = (to_vectors(each[block]) for each in rows[:2])
         envelope = signal_coefficients(signal[:3], rows[2][block, 0], rows[3][block, 0])
         patterns = pattern_coefficients(template[:3])
+        difference = monomials(signal) - monomials(template)
         for batch in kernel.batches:
-            phase = geometry.phase_difference(batch, signal, template).astype(np.float32)
+            phase = transform(to_phase[batch], difference).astype(np.float32)
             losses = kernel.mismatch(kernel.observe(batch, envelope), phase, patterns)
             mismatches[block, geometry.order[batch]] = losses.T
     return mismatches

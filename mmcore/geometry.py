@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 
-from mmcore.arrays import Array, even_slices, transform, triangular_root
+from mmcore.amplitudes import amplitude_matrices
+from mmcore.arrays import Array, even_slices, triangular_root
 from mmcore.motion import Motion
 from mmcore.pivots import Pivots
 from mmcore.quadrature import gauss_rule
@@ -36,8 +37,6 @@ class Geometry:
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
         (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
-    pivot_basis
-        (N, D PIVOTS, 5). The response basis at each detector's pivots, times the detector's weight.
     slopes
         (N, probes, terms). The slopes, by x, of the phase basis at some times in each detector.
     """
@@ -57,12 +56,9 @@ class Geometry:
         phase_factor = np.concatenate(phase)
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
-        self.response_factor = np.concatenate(response).astype(np.float32)
+        self.response_factor = np.concatenate(response)
         self.slopes = np.concatenate([self._slopes(batch) for batch in batches])
         self.pivots = Pivots(self.motion)
-        basis = self.pivots.response @ np.linalg.inv(np.concatenate(response))[:, None]
-        basis *= self.detector_weights[:, None, None]
-        self.pivot_basis = basis.reshape(len(basis), -1, 5).astype(np.float32)
 
     def batches(self, most: int) -> list[slice]:
         """Cut the segments into even runs of at most `most`, each within one length class."""
@@ -77,25 +73,11 @@ class Geometry:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
         return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
 
-    def phase_difference(self, segments: slice, signals: Array, templates: Array) -> Array:
-        """Return dphi in the phase basis, (terms, B, M), for any points (4 + spindowns, 1, M)."""
-        first, second = (self._amplitudes(segments, each) for each in (signals, templates))
-        return transform(self.phase_factor[segments], first - second)
-
-    def _amplitudes(self, segments: slice, points: Array) -> Array:
-        """Return (F_s, F_s n), (terms, B, M)."""
-        sky, spins = points[:3], points[3:]
-        elapsed_s = transform(self.motion.centre_s[segments, None], sky)[0]  # the Rømer delay
-        elapsed_s += self.motion.middle[segments, None] - self.setup.ref_time
-        size = len(spins)
-        amplitudes = np.empty((4 * size, *elapsed_s.shape))
-        for s in range(size):
-            value = spins[-1]
-            for order in range(size - 1 - s, 0, -1):  # Taylor's series, by Horner's scheme
-                value = spins[s + order - 1] + value / order * elapsed_s
-            amplitudes[s] = value
-            np.multiply(sky, value, out=amplitudes[size + 3 * s : size + 3 * s + 3])
-        return amplitudes
+    def from_monomials(self, segments: slice) -> Array:
+        """Return the matrices from a point's monomials to its phase: (B, terms, monomials)."""
+        elapsed_s = self.motion.middle[segments] - self.setup.ref_time
+        centre_s, spins = self.motion.centre_s[segments], self.setup.spindowns + 1
+        return self.phase_factor[segments] @ amplitude_matrices(elapsed_s, centre_s, spins)
 
     def _phase_terms(self, segments: slice, x: Array) -> Array:
         """Return a constant and then the terms, in the order of the amplitudes."""

@@ -47,7 +47,6 @@ class _Block:
         self._frames, self._tiling, self._kernel = search.frames, tiling, kernel
         self._signal, self._draws = signal, draws
         self._seen = seen = [kernel.observe(batch, envelope) for batch in kernel.batches]
-        self._terms = [search.frames.signal_terms(batch, signal) for batch in kernel.batches]
         self._shares = [search.weights[each.segments, None] * each.power for each in seen]
         strength = sum(each.sum(axis=0) for each in self._shares)
         self._shares = [each / strength for each in self._shares]
@@ -72,13 +71,15 @@ class _Block:
         total = np.where(
             tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max)[0], 0, np.inf
         )
-        for signals, terms, shares in zip(self._seen, self._terms, self._shares, strict=True):
+        pairs = frames.pairs(self._signal, match.templates)
+        for signals, shares in zip(self._seen, self._shares, strict=True):
             batch = signals.segments
-            local = frames.locate(batch, self._signal, match.templates)
             if tiling.coh_max:
                 step, side = tiling.coherent_step(batch, match.templates, draws.coh_shift[0])
-                local = frames.moved(batch, local, step, side)
-            total += dot(shares, rate(signals, frames.phase(batch, terms, local), local.sky))
+                phase, sky, _ = frames.coherent(batch, pairs, step, side)
+            else:
+                phase, sky = frames.phase(batch, pairs), match.templates[:3]
+            total += dot(shares, rate(signals, phase, sky))
         return total
 
 

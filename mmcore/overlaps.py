@@ -67,28 +67,28 @@ class Overlaps:
         )
         aligned = raw[-raw.ctypes.data % 64 // 4 :]  # to a cache line
         self._scratch = functools.cache(functools.partial(_Scratch, aligned))
-        # (N, 2, 5, 2 D PIVOTS). They multiply by e_j(t_n), sum, and finish the complex product.
-        basis = geometry.pivot_basis.swapaxes(1, 2)
-        self._sums = np.stack([np.dstack([basis, -basis]), np.dstack([basis, basis])], axis=1)
 
-    def __call__(self, segments: slice, rule: Rule, phase: Array, envelope: Array) -> Array:
-        """Return <e_j h exp(i dphi)> as (Re, Im): (2, 5, B, M).
+    def __call__(
+        self, segments: slice, rule: Rule, phase: Array, envelope: Array, sums: Array
+    ) -> Array:
+        """Return <e_j h exp(i dphi)> as (Re, Im): (5, 2, B, M).
 
         `phase` (terms, B, M) is dphi in the phase basis, of which the last terms may be left off.
-        `envelope` (B or 1, 2, D PIVOTS, M) is Re h and Im h at the pivots.
+        `envelope` (B or 1, 2, D PIVOTS, M) is Re h and Im h at the pivots. `sums` is from
+        `pivot_sums`, and chooses the functions e_j.
         """
-        total = self._integrate(segments, self._table(segments, rule, 0), phase, envelope)
+        total = self._integrate(self._table(segments, rule, 0), phase, envelope, sums)
         for panel in range(1, rule.panels):
-            total += self._integrate(segments, self._table(segments, rule, panel), phase, envelope)
+            total += self._integrate(self._table(segments, rule, panel), phase, envelope, sums)
         return total
 
-    def _integrate(self, segments: slice, table: _Table, phase: Array, envelope: Array) -> Array:
+    def _integrate(self, table: _Table, phase: Array, envelope: Array, sums: Array) -> Array:
         terms, count, trials = phase.shape
         detectors, nodes = self._detectors, table.to_pivots.shape[-1]
-        overlap = np.empty((2, 5, count, trials), np.float32)
+        overlap = np.empty((5, 2, count, trials), np.float32)
         # Views with the segment axis in front of the matrix axes, as matmul wants it.
-        phase, out = phase.swapaxes(0, 1), overlap.transpose(2, 0, 1, 3)
-        half_phase, sums = table.half_phase[..., :terms], self._sums[segments]
+        phase, out = phase.swapaxes(0, 1), overlap.transpose(2, 1, 0, 3)
+        half_phase = table.half_phase[..., :terms]
         most = max(1, BUFFER_SIZE // (detectors * max(nodes, 2 * PIVOTS) * trials))
         for part in even_slices(count, most):
             scratch = self._scratch(part.stop - part.start, detectors, nodes, trials)
@@ -110,6 +110,13 @@ class Overlaps:
             self._tables[key] = table = _make_table(self._geometry, segments, rule, panel)
             self._table_bytes += sum(each.nbytes for each in table)
         return self._tables[key]
+
+
+def pivot_sums(functions: Array, detector_weights: Array) -> Array:
+    """Return the matrices that apply e_j(t_n), (N, D, PIVOTS, 5), and finish the complex product."""
+    weighted = functions * detector_weights[:, None, None]
+    rows = weighted.reshape(len(functions), -1, 5).swapaxes(1, 2).astype(np.float32)
+    return np.stack([np.dstack([rows, -rows]), np.dstack([rows, rows])], axis=1)
 
 
 def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> _Table:

@@ -58,7 +58,7 @@ class Search:
         metrics = metrics_of(geometry, self.frequency_hz)
         self.semi = Banks([metrics.semi], self.lattice, self.frequency_hz)
         self.coherent = Banks(metrics.coherent, self.lattice, self.frequency_hz)
-        self.frames = Frames(geometry, metrics.coherent, self.frequency_hz)
+        self.frames = Frames(geometry, metrics, self.frequency_hz)
         lengths = geometry.motion.half_length_s
         self.weights = (lengths / lengths.sum()).astype(np.float32)
 

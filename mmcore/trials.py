@@ -9,6 +9,7 @@ from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, unbuffered
 from mmcore.checks import check_integer
 from mmcore.draws import Draws, Stream
+from mmcore.frames import Pairs
 from mmcore.fstat import BLOCK_TRIALS, Kernel
 from mmcore.geometry import Geometry
 from mmcore.loudest import loudest_match
@@ -149,10 +150,13 @@ def _run_blocks(
     else:
         semi = tiling.semi_match(signal, draws.semi_shift)
 
-    by_trial = signal, envelope, semi.templates, pattern_coefficients(semi.templates[:3])
+    pairs = search.frames.pairs(signal, semi.templates)
+    by_trial = envelope, semi.templates, pattern_coefficients(semi.templates[:3])
     means = [
-        _average(search, tiling, kernel, shift, *(each[..., block, None, :] for each in by_trial))
-        for block, shift in enumerate(draws.coh_shift)
+        _average(
+            search, tiling, kernel, shift, pairs.block(k), *(x[..., k, None, :] for x in by_trial)
+        )
+        for k, shift in enumerate(draws.coh_shift)
     ]
     fstat, fstat_ni, total, coh = np.concatenate(means, axis=1, dtype=np.float32)
     return Trials(
@@ -174,7 +178,7 @@ def _average(
     tiling: Tiling,
     kernel: Kernel,
     coh_shift: Array,
-    signal: Array,
+    pairs: Pairs,
     envelope: Array,
     template: Array,
     patterns: Array,
@@ -183,21 +187,18 @@ def _average(
     frames, sums = search.frames, np.zeros((5, BLOCK_TRIALS))
     fstat, fstat_ni, total, coh, strength = sums
     for batch in kernel.batches:
-        weights = search.weights[batch]
-        seen, terms = kernel.observe(batch, envelope), frames.signal_terms(batch, signal)
+        weights, seen = search.weights[batch], kernel.observe(batch, envelope)
         # The paper averages the segments' losses. Weave sums 2F, so louder segments count for more.
         shares = weights[:, None] * (seen.power if search.bank == "weave" else 1)
         strength += shares.sum(axis=0)
-        local = frames.locate(batch, signal, template)
-        loss = dot(shares, kernel.mismatch(seen, frames.phase(batch, terms, local), patterns))
+        loss, move = dot(shares, kernel.mismatch(seen, frames.phase(batch, pairs), patterns)), None
         fstat_ni += loss
         if tiling.coh_max:
             step, side = tiling.coherent_step(batch, template, coh_shift)
-            coh += weights @ dot(step, step)
-            local = frames.moved(batch, local, step, side)
-            phase = frames.phase(batch, terms, local)
-            loss = dot(shares, kernel.mismatch(seen, phase, pattern_coefficients(local.sky)))
+            coh += (weights @ np.square(step)).sum(axis=0)
+            phase, sky, move = frames.coherent(batch, pairs, step, side)
+            loss = dot(shares, kernel.mismatch(seen, phase, pattern_coefficients(sky)))
         fstat += loss
-        total += weights @ frames.mismatch(batch, local)
+        total += frames.mismatch(batch, weights, pairs, move)
     sums[:2] /= strength
     return sums[:4]
