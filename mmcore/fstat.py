@@ -98,11 +98,11 @@ class Kernel:
         day's. The tests hold the result against a converged evaluation.
         """
         geometry, spins = self.geometry, self.geometry.setup.spindowns + 1
-        sizes = _largest(phase.reshape(len(phase), -1)).tolist()
-        terms = len(sizes) if max(sizes[spins + 3 :], default=0) > NEGLIGIBLE_RAD else spins + 3
+        sizes = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
+        terms = len(phase) if max(sizes[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
         slopes = geometry.slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
         turn_rad = float(geometry.motion.turn_rad[segments].max())
-        sidebands = min(SIDEBAND_TAIL * math.cbrt(max(sizes[spins:])), MAX_SIDEBANDS)
+        sidebands = min(SIDEBAND_TAIL * math.cbrt(max(sizes)), MAX_SIDEBANDS)
         antenna_and_tail = 4 * turn_rad + sidebands * max(turn_rad, math.pi)
         return antenna_and_tail + float(_largest(slopes.ravel())) + MARGIN_RAD, terms
 

@@ -100,10 +100,10 @@ class Geometry:
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
 
     def _slopes(self, segments: slice) -> Array:
-        """Probe the middle, and the first and last day, where a phase is usually steepest."""
-        spacing = min(0.25, np.pi / 2 / self.motion.turn_rad[segments].max())
-        near_end = 1 - spacing * np.arange(4)
-        x, dx = np.r_[0, near_end, -near_end], spacing / 100
+        """Probe the first and last day, where a phase is usually steepest."""
+        spacing = min(0.4, 2 * np.pi / 3 / self.motion.turn_rad[segments].max())
+        near_end = 1 - spacing * np.arange(3)
+        x, dx = np.r_[near_end, -near_end], spacing / 100
         slopes = (self.phase_basis(segments, x + dx) - self.phase_basis(segments, x - dx)) / (
             2 * dx
         )

@@ -20,7 +20,7 @@ from mmcore.geometry import Geometry
 from mmcore.pivots import PIVOTS
 from mmcore.quadrature import MAX_PANEL_NODES, Rule
 
-BUFFER_SIZE = 96_000  # float32 values; two such buffers stay in a 1 MB L2 cache
+BUFFER_SIZE = 72_000  # float32 values; two such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20
 ONE = np.ones((), np.float32)
 
