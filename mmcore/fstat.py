@@ -8,7 +8,6 @@ That is the power of h exp(i dphi) in the plane of a and b, and the mismatch is 
 Written in an orthonormal basis, phase differences are of order one. So all this runs in float32.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from mmcore.amplitudes import monomials
 from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, transform
+from mmcore.bandwidth import Gauge
 from mmcore.checks import check_finite
 from mmcore.geometry import Geometry
 from mmcore.overlaps import Overlaps, pivot_sums
@@ -27,10 +27,6 @@ from mmcore.segments import Setup
 BLOCK_TRIALS = 256
 BATCH_SEGMENTS = 96
 LOST_PHASE_RAD = 1e4  # past this RMS phase error a template recovers under 1e-3, and counts as 0
-NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this
-SIDEBAND_TAIL = 3.3
-MAX_SIDEBANDS = 3
-MARGIN_RAD = 0.5
 
 
 class Signals(NamedTuple):
@@ -49,6 +45,7 @@ class Kernel:
         self.geometry = geometry
         self.batches = geometry.batches(BATCH_SEGMENTS)
         self._overlaps = Overlaps(geometry, BLOCK_TRIALS)
+        self._gauge = Gauge(geometry)
         pivots, weights = geometry.pivots, geometry.detector_weights
         count, basis = len(pivots.means), np.linalg.inv(geometry.response_factor)
         self._to_pivots = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
@@ -71,11 +68,11 @@ class Kernel:
         templates' a_j and b_j.
         """
         segments, power = signals.segments, signals.power
-        bandwidth, terms = self._survey(segments, phase)
+        bandwidth, terms = self._gauge(segments, phase)
         if bandwidth > LOST_PHASE_RAD:
             within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
             phase, power = phase * within_reach, np.where(within_reach, power, np.inf)
-            bandwidth, terms = self._survey(segments, phase)
+            bandwidth, terms = self._gauge(segments, phase)
         integrand = segments, band_limited_rule(bandwidth), phase[:terms], signals.envelope
 
         if signals.shared and patterns.shape[2] == 1:  # one product then gives every Gram matrix
@@ -88,27 +85,6 @@ class Kernel:
             recovered = _power_in_plane(overlap, transform(self._to_basis[segments], patterns))
         recovered /= power
         return 1 - recovered.clip(0, 1, out=recovered)
-
-    def _survey(self, segments: slice, phase: Array) -> tuple[float, int]:
-        """Return the integrand's bandwidth, in radians per half segment, and how many terms count.
-
-        The product of two antenna patterns reaches four cycles a day. The phase's steepest slope
-        adds to that, and so do the sidebands of its daily term, whose Bessel tail widens as the
-        cube root of its depth. In less than a day that term is a bend, with a tail as wide as one
-        day's. The tests hold the result against a converged evaluation.
-        """
-        geometry, spins = self.geometry, self.geometry.setup.spindowns + 1
-        sizes = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
-        terms = len(phase) if max(sizes[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
-        slopes = geometry.slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
-        turn_rad = float(geometry.motion.turn_rad[segments].max())
-        sidebands = min(SIDEBAND_TAIL * math.cbrt(max(sizes)), MAX_SIDEBANDS)
-        antenna_and_tail = 4 * turn_rad + sidebands * max(turn_rad, math.pi)
-        return antenna_and_tail + float(_largest(slopes.ravel())) + MARGIN_RAD, terms
-
-
-def _largest(values: Array) -> Array:
-    return np.maximum(values.max(axis=-1), -values.min(axis=-1))
 
 
 def _power_in_plane(overlap: Array, patterns: Array) -> Array:

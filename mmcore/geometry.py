@@ -37,8 +37,8 @@ class Geometry:
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
         (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
-    slopes
-        (N, probes, terms). The slopes, by x, of the phase basis at some times in each detector.
+    pivots
+        The times that stand in for each segment in products of antenna patterns.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -51,13 +51,11 @@ class Geometry:
             np.square(setup.sensitivities) / np.square(setup.sensitivities).sum()
         )
         self.motion = Motion(setup.segments[self.order], setup.detectors)
-        batches = self.batches(16)
-        phase, response = zip(*map(self._factorise, batches), strict=True)
+        phase, response = zip(*map(self._factorise, self.batches(16)), strict=True)
         phase_factor = np.concatenate(phase)
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
         self.response_factor = np.concatenate(response)
-        self.slopes = np.concatenate([self._slopes(batch) for batch in batches])
         self.pivots = Pivots(self.motion)
 
     def batches(self, most: int) -> list[slice]:
@@ -82,7 +80,7 @@ class Geometry:
     def _phase_terms(self, segments: slice, x: Array) -> Array:
         """Return a constant and then the terms, in the order of the amplitudes."""
         displacement = self.motion.displacement_s(segments, x)
-        tau = self.motion.half_length_s[segments, None, None, None] * x[:, None]
+        tau = self.motion.half_length_s[segments, None, None, None] * x[..., None, :, None]
         tau = np.broadcast_to(tau, (*displacement.shape[:-1], 1))
         powers = [tau**s / math.factorial(s) for s in range(self.setup.spindowns + 2)]
         doppler = [displacement * power for power in powers[:-1]]
@@ -98,13 +96,3 @@ class Geometry:
             return triangular_root(rows)
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
-
-    def _slopes(self, segments: slice) -> Array:
-        """Probe the first and last day, where a phase is usually steepest."""
-        spacing = min(0.4, 2 * np.pi / 3 / self.motion.turn_rad[segments].max())
-        near_end = 1 - spacing * np.arange(3)
-        x, dx = np.r_[near_end, -near_end], spacing / 100
-        slopes = (self.phase_basis(segments, x + dx) - self.phase_basis(segments, x - dx)) / (
-            2 * dx
-        )
-        return slopes.reshape(len(slopes), -1, slopes.shape[-1]).astype(np.float32)

@@ -1,6 +1,7 @@
 """How the detectors move and turn during each segment.
 
-Times within a segment are given as x in [-1, 1], from its start to its end.
+Times within a segment are given as x in [-1, 1], from its start to its end. The array x is (K,),
+or (B, K) to give each segment its own times.
 """
 
 import math
