@@ -4,9 +4,10 @@ Bandwidths are in radians per half segment, and have three parts. The product of
 patterns reaches four cycles a day. The phase's steepest slope adds to that. So do the sidebands of
 its daily term, whose Bessel tail widens as the cube root of its depth.
 
-Over a day or more the daily term spreads the signal over many weak sidebands, and the last few can
-be let go. In a shorter segment it is just a bend in the phase, and counts in full. The constants
-were chosen against a much finer rule; `benchmarks.accuracy` and the tests check them in float64.
+A rule is sized for the worst of thousands of phases, and only the few nearest to that one have
+errors that matter. In a mean over many segments those are diluted, so the last weak sidebands can
+be let go. That needs segments of about a day: in shorter ones the daily term is just a bend in the
+phase. The constants were chosen against a much finer rule. `benchmarks.accuracy` checks them.
 """
 
 import math
@@ -17,11 +18,21 @@ import numpy as np
 from mmcore.arrays import Array, slices
 from mmcore.geometry import Geometry
 
-SIDEBAND_TAIL = 3.4
-TAIL_RELIEF_RAD = 4.0  # this and the next are for segments of a day or more
-SKY_SLOPE_RELIEF = 0.3
-MARGIN_RAD = 0.5
+MANY_SEGMENTS = 16
 NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this
+
+
+class Allowance(NamedTuple):
+    """How much room to leave for each part of the bandwidth."""
+
+    sky_share: float  # of the sky terms' slope
+    sidebands: float  # cycles a day, at a depth of one radian
+    relief_rad: float  # taken off the sidebands, as far as they go
+    margin_rad: float
+
+
+SINGLE = Allowance(sky_share=1.0, sidebands=4.2, relief_rad=0.0, margin_rad=3.0)
+AVERAGED = Allowance(sky_share=0.55, sidebands=3.3, relief_rad=4.0, margin_rad=1.0)
 
 
 class Needs(NamedTuple):
@@ -32,13 +43,15 @@ class Needs(NamedTuple):
 
 
 class Gauge:
-    """Sizes up phase differences in one setup."""
+    """Sizes up phase differences in one setup. `averaged` says that only the mean is wanted."""
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._turn_rad, self._spins = geometry.motion.turn_rad, geometry.setup.spindowns + 1
-        slopes = np.concatenate([_slopes(geometry, s) for s in slices(len(self._turn_rad), 64)])
-        days = np.minimum(1, self._turn_rad / np.pi)
-        slopes[..., self._spins :] *= 1 - SKY_SLOPE_RELIEF * days[:, None, None]
+    def __init__(self, geometry: Geometry, *, averaged: bool) -> None:
+        self._turn_rad = turn_rad = geometry.motion.turn_rad
+        self._spins = geometry.setup.spindowns + 1
+        diluted = averaged and turn_rad.sum() / turn_rad.max() >= MANY_SEGMENTS
+        self._allowance = AVERAGED if diluted and geometry.pivots.shared.all() else SINGLE
+        slopes = np.concatenate([_slopes(geometry, part) for part in slices(len(turn_rad), 64)])
+        slopes[..., self._spins :] *= self._allowance.sky_share
         self._slopes = slopes.astype(np.float32)
 
     def __call__(self, segments: slice, phase: Array) -> Needs:
@@ -47,9 +60,9 @@ class Gauge:
         sky = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
         terms = len(phase) if max(sky[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
         slopes = self._slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
-        tail = SIDEBAND_TAIL * math.cbrt(max(sky)) * max(turn_rad, math.pi)
-        tail = max(0, tail - TAIL_RELIEF_RAD * min(1, turn_rad / math.pi))
-        return Needs(4 * turn_rad + float(_largest(slopes.ravel())) + tail + MARGIN_RAD, terms)
+        _, sidebands, relief_rad, margin_rad = self._allowance
+        tail = max(0, sidebands * math.cbrt(max(sky)) * max(turn_rad, math.pi) - relief_rad)
+        return Needs(4 * turn_rad + float(_largest(slopes.ravel())) + tail + margin_rad, terms)
 
 
 def _slopes(geometry: Geometry, segments: slice) -> Array:

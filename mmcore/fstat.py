@@ -39,13 +39,16 @@ class Signals(NamedTuple):
 
 
 class Kernel:
-    """Evaluates mismatches in one setup. It owns scratch space, so threads must not share it."""
+    """Evaluates mismatches in one setup. It owns scratch space, so threads must not share it.
 
-    def __init__(self, geometry: Geometry) -> None:
+    `averaged` says that only means over the segments are wanted, which may take fewer nodes.
+    """
+
+    def __init__(self, geometry: Geometry, *, averaged: bool = True) -> None:
         self.geometry = geometry
         self.batches = geometry.batches(BATCH_SEGMENTS)
         self._overlaps = Overlaps(geometry, BLOCK_TRIALS)
-        self._gauge = Gauge(geometry)
+        self._gauge = Gauge(geometry, averaged=averaged)
         pivots, weights = geometry.pivots, geometry.detector_weights
         count, basis = len(pivots.means), np.linalg.inv(geometry.response_factor)
         self._to_pivots = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
@@ -141,7 +144,7 @@ def fstat_mismatch(
     rows = [np.broadcast_to(column, (count, column.shape[1])) for column in columns.values()]
 
     geometry = Geometry(setup)
-    kernel, to_phase = Kernel(geometry), geometry.from_monomials(slice(None))
+    kernel, to_phase = Kernel(geometry, averaged=False), geometry.from_monomials(slice(None))
     mismatches = np.empty((count, len(setup.segments)))
     for block in slices(count, BLOCK_TRIALS):
         signal, template = (to_vectors(each[block]) for each in rows[:2])

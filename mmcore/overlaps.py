@@ -113,7 +113,7 @@ class Overlaps:
 
 
 def pivot_sums(functions: Array, detector_weights: Array) -> Array:
-    """Return the matrices that apply e_j(t_n), (N, D, PIVOTS, 5), and finish the complex product."""
+    """Return matrices that apply e_j(t_n), (N, D, PIVOTS, 5), and finish the complex product."""
     weighted = functions * detector_weights[:, None, None]
     rows = weighted.reshape(len(functions), -1, 5).swapaxes(1, 2).astype(np.float32)
     return np.stack([np.dstack([rows, -rows]), np.dstack([rows, rows])], axis=1)
