@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mmcore.arrays import Array
 from mmcore.formulas import PUBLISHED_MEAN, PUBLISHED_STD, mean_formula, std_formula
@@ -43,6 +42,7 @@ def refit(
     formula: Formula, variables: Array, values: Array, sigmas: Array, steps: int = MAX_STEPS
 ) -> Array:
     """Minimise sum(((fit - values) / sigmas)^2), starting from the published coefficients."""
+    from scipy.optimize import least_squares  # a slow import, which most workers never need
 
     def coefficients(free: Array) -> Array:
         result = formula.published.copy()

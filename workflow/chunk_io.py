@@ -10,7 +10,7 @@ import zarr
 from mmcore.arrays import Array
 from workflow.chunks import Chunk, Done
 from workflow.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
-from workflow.zarr_arrays import chunk_file
+from workflow.zarr_arrays import chunk_file, write_chunk
 
 RECORDS_PATH = "tallies/record"
 
@@ -31,7 +31,7 @@ class ChunkIO:
 
     @functools.cached_property
     def _records(self) -> zarr.Array:
-        return zarr.open_array(self.root / RECORDS_PATH, mode="r+")
+        return zarr.open_array(self.root / RECORDS_PATH, mode="r")
 
     def record_file(self, chunk: Chunk) -> Path:
         return chunk_file(self.root / RECORDS_PATH, 3, chunk.row, chunk.column)
@@ -62,13 +62,16 @@ class ChunkIO:
         region = chunk.cases, slice(chunk.first_trial, chunk.first_trial + chunk.goal.kept)
         resumed = self.record_file(chunk).exists()
         for name in TRIAL_VARIABLES if advance.kept else ():
-            array = zarr.open_array(self.root / "trials" / name, mode="r+")
-            shape = chunk.n_cases, chunk.goal.kept, *array.shape[2:]
-            block = np.asarray(array[region]) if resumed else np.full(shape, np.nan, array.dtype)
+            path, first = self.root / "trials" / name, next(iter(advance.kept.values()))[name]
+            if resumed:
+                block = np.asarray(zarr.open_array(path, mode="r")[region])
+            else:
+                shape = chunk.n_cases, chunk.goal.kept, *first.shape[1:]
+                block = np.full(shape, np.nan, first.dtype)
             for case, trials in advance.kept.items():
                 block[case, -len(trials[name]) :] = trials[name]
-            array[region] = block
-        self._records[chunk.cases, chunk.column : chunk.column + 1] = advance.records[:, None]
+            write_chunk(path, block, chunk.row, chunk.column)
+        write_chunk(self.root / RECORDS_PATH, advance.records[:, None], chunk.row, chunk.column)
 
 
 def done_in(records: Array) -> Done:

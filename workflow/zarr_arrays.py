@@ -1,14 +1,18 @@
-"""The Zarr settings that every array of a store shares, and checks of its files."""
+"""The Zarr settings that every array of a store shares, and its chunks' files."""
 
+import json
+import uuid
 import warnings
 from pathlib import Path
 from typing import Any
 
 import google_crc32c
+import numcodecs
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from mmcore.arrays import Array
 from workflow.schema import Table, Variable
 
 
@@ -62,11 +66,34 @@ def chunk_file(array: Path, dimensions: int, *index: int) -> Path:
     return array / ".".join(map(str, ["c", *index, *[0] * (dimensions - len(index))]))
 
 
+def write_chunk(array: Path, values: Array, *index: int) -> None:
+    """Replace one chunk of a float array, atomically. `values` fill it from its first corner.
+
+    This writes the bytes that Zarr would, whose own indexing takes five times as long as the rest.
+    """
+    metadata = json.loads((array / "zarr.json").read_bytes())
+    shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    whole = np.full(shape, np.nan, np.dtype(metadata["data_type"]).newbyteorder("<"))
+    whole[tuple(map(slice, values.shape))] = values
+    data = numcodecs.Blosc("lz4", shuffle=numcodecs.Blosc.SHUFFLE).encode(whole)
+    file = chunk_file(array, len(shape), *index)
+    partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(data + _checksum(data))
+        partial.replace(file)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def file_fault(path: Path) -> str | None:
     """Say what is wrong with a chunk's file, which ends in the CRC-32C of the rest."""
     try:
         data = path.read_bytes()
     except FileNotFoundError:
         return "missing"
-    intact = len(data) > 4 and google_crc32c.value(data[:-4]).to_bytes(4, "little") == data[-4:]
+    intact = len(data) > 4 and _checksum(data[:-4]) == data[-4:]
     return None if intact else "checksum does not match"
+
+
+def _checksum(data: bytes) -> bytes:
+    return google_crc32c.value(data).to_bytes(4, "little")
