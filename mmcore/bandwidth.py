@@ -48,7 +48,7 @@ class Gauge:
     def __init__(self, geometry: Geometry, *, averaged: bool) -> None:
         self._turn_rad = turn_rad = geometry.motion.turn_rad
         self._spins = geometry.setup.spindowns + 1
-        diluted = averaged and turn_rad.sum() / turn_rad.max() >= MANY_SEGMENTS
+        diluted = averaged and round(turn_rad.sum() / turn_rad.max()) >= MANY_SEGMENTS
         self._allowance = AVERAGED if diluted and geometry.pivots.shared.all() else SINGLE
         slopes = np.concatenate([_slopes(geometry, part) for part in slices(len(turn_rad), 64)])
         slopes[..., self._spins :] *= self._allowance.sky_share

@@ -81,12 +81,12 @@ class Banks:
         steps, side = self._steps(banks, points, max_mismatch, shift)
         if beyond is not None:
             steps += beyond
-        steps = math.sqrt(max_mismatch) * transform(
-            self.lattice.generator[None], steps.astype(float)
-        )
+        steps *= math.sqrt(max_mismatch)
+        whitened = transform(self._from_cells[banks], steps)
+        steps = transform(self.lattice.generator[None], steps.astype(float))
         offsets = transform(self._from_whitened[banks], steps)
         offsets[0] *= side
-        return self.at_offsets(banks, points, offsets)
+        return Match(self._moved(banks, points, offsets), offsets, dot(whitened, whitened))
 
     def step(
         self, banks: slice, points: Array, max_mismatch: float, shift: Array
@@ -121,13 +121,15 @@ class Banks:
 
     def at_offsets(self, banks: slice, points: Array, offsets: Array) -> Match:
         """Return templates at chosen offsets from points, whether the lattice has them or not."""
+        whitened = transform(self._whitening[banks], offsets)
+        return Match(self._moved(banks, points, offsets), offsets, dot(whitened, whitened))
+
+    def _moved(self, banks: slice, points: Array, offsets: Array) -> Array:
         aligned = transform(self._to_aligned[banks], points)
         side = hemisphere_of(aligned[0])
         aligned[1:] += offsets
         place_on_sky(aligned, side)
-        templates = transform(self._from_aligned[banks], aligned)
-        whitened = transform(self._whitening[banks], offsets)
-        return Match(templates, offsets, dot(whitened, whitened))
+        return transform(self._from_aligned[banks], aligned)
 
     def neighbours(self, count: int) -> Array:
         """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""

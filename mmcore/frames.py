@@ -6,7 +6,8 @@ template's *separation* from the signal is kept in those: (n_c, n_a, n_b), and t
 
 The rest of the amplitudes (F_s, F_s n) are *cross terms* of sky and spins.
 With G_s the spins at mid-segment and f0 the search's frequency, they are F_s - G_s, (F_0 - f0) n
-and F_s n. They are worth a few radians at most. Nothing is left out or linearised.
+and F_s n. Nothing is left out or linearised. They are worth a few radians, unless a short span lies
+far from its reference time, so that the signals drift far from f0. Such a search uses float64 here.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from mmcore.points import spin_propagator
 from mmcore.supersky import SuperskyMetric, SuperskyMetrics, alignment
 
 MAX_SKY_STEP = 1e14  # cells of very short segments are wider still, and would overflow float32
+MAX_SINGLE_CROSS_RAD = 30.0  # at a mismatch of one
 ONE = np.ones((), np.float32)
 
 
@@ -65,34 +67,41 @@ class Frames:
         )
         move_to_phase = np.dstack([linear @ from_own, np.delete(factor, spins - 1, axis=2)])
 
+        drift_hz = np.abs(to_clock[:, 1, 4:]) @ np.linalg.norm(from_semi[4:, 3:], axis=1)
+        cross_rad = drift_hz * np.linalg.norm(factor[..., spins : spins + 3], axis=(1, 2))
+        self._dtype = np.float32 if cross_rad.max() < MAX_SINGLE_CROSS_RAD else np.float64
+
         sky_scales = np.array([each._whitening.diagonal()[:2] for each in metrics.coherent])
         sky_steps = np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:]) / sky_scales
-        self._sky_steps = _single(sky_steps.T[..., None])
-        self._squared_scales = _single(np.c_[sky_scales**2, np.ones((count, spins))].T)
-        self._semi_to_own = _single(to_own[:, 1:] @ from_semi)
-        self._to_start = _single(np.hstack([to_own[:, :3], to_clock]))
-        self._to_change = _single(np.hstack([from_own[:, :3], to_clock @ from_own]))
-        self._pair_to_phase, self._move_to_phase = _single(-pair_to_phase), _single(-move_to_phase)
+        self._sky_steps = self._cast(sky_steps.T[..., None])
+        self._squared_scales = self._cast(np.c_[sky_scales**2, np.ones((count, spins))].T)
+        self._semi_to_own = self._cast(to_own[:, 1:] @ from_semi)
+        self._to_start = self._cast(np.hstack([to_own[:, :3], to_clock]))
+        self._to_change = self._cast(np.hstack([from_own[:, :3], to_clock @ from_own]))
+        self._pair_to_phase, self._move_to_phase = (
+            self._cast(-pair_to_phase),
+            self._cast(-move_to_phase),
+        )
 
     def pairs(self, signals: Array, templates: Array) -> Pairs:
-        """Prepare signals and templates, each (4 + spindowns, G, M). This alone needs float64."""
+        """Prepare signals and templates, each (4 + spindowns, G, M)."""
         separation, spins = transform(self._to_semi, templates - signals), len(signals) - 3
         signals, templates = signals - self._origin, templates - self._origin
         of_signals, of_templates = monomials(signals)[spins:], monomials(templates)[spins:]
         return Pairs(
-            _single(templates),
-            np.concatenate([separation, of_templates - of_signals], dtype=np.float32),
-            np.concatenate([separation, -of_signals], dtype=np.float32),
+            self._cast(templates),
+            np.concatenate([separation, of_templates - of_signals], dtype=self._dtype),
+            np.concatenate([separation, -of_signals], dtype=self._dtype),
         )
 
     def phase(self, segments: slice, pairs: Pairs) -> Array:
         """Return the semicoherent templates' dphi in the phase basis, (terms, B, M)."""
-        return transform(self._pair_to_phase[segments], pairs.apart)
+        return transform(self._pair_to_phase[segments], pairs.apart).astype(np.float32, copy=False)
 
     def coherent(self, segments: slice, pairs: Pairs, step: Array, side: Array) -> Coherent:
         """Take a whitened step from the semicoherent templates, within the hemisphere `side`."""
         matrices, size = self._move_to_phase[segments], len(pairs.template)
-        inputs = np.empty((matrices.shape[2], *side.shape), np.float32)
+        inputs = np.empty((matrices.shape[2], *side.shape), self._dtype)
         move, start = inputs[:size], transform(self._to_start[segments], pairs.template)
         np.multiply(step[:2], self._sky_steps[:, segments], out=move[1:3])
         move[3:] = step[2:]
@@ -105,7 +114,7 @@ class Frames:
         _cross_terms(sky, clock, inputs[size:])
         phase = transform(matrices, inputs)
         phase += transform(self._pair_to_phase[segments], pairs.signal_only)
-        return Coherent(phase, sky, move)
+        return Coherent(phase.astype(np.float32, copy=False), sky, move)
 
     def mismatch(self, segments: slice, weights: Array, pairs: Pairs, move: Array | None) -> Array:
         """Return the weighted sum, (M,), of the segments' metric mismatches after any `move`."""
@@ -115,9 +124,8 @@ class Frames:
         squares = np.square(separation, out=separation).reshape(-1, separation.shape[-1])
         return (self._squared_scales[:, segments] * weights).ravel() @ squares
 
-
-def _single(array: Array) -> Array:
-    return array.astype(np.float32)
+    def _cast(self, array: Array) -> Array:
+        return array.astype(self._dtype)
 
 
 def _frame(metric: SuperskyMetric) -> tuple[Array, Array]:

@@ -85,17 +85,21 @@ class Kernel:
             recovered = _power_by_gram(overlap, patterns, gram)
         else:
             overlap = self._overlaps(*integrand, self._basis_sums[segments])
-            recovered = _power_in_plane(overlap, transform(self._to_basis[segments], patterns))
+            patterns = transform(self._to_basis[segments], patterns)
+            recovered = _power_in_plane(overlap, patterns, passes=1 if signals.shared else 2)
         recovered /= power
         return 1 - recovered.clip(0, 1, out=recovered)
 
 
-def _power_in_plane(overlap: Array, patterns: Array) -> Array:
-    """Return x^H M^-1 x in an orthonormal basis. This stays accurate in short segments."""
+def _power_in_plane(overlap: Array, patterns: Array, passes: int) -> Array:
+    """Return x^H M^-1 x in an orthonormal basis, by making a orthogonal to b.
+
+    In a short segment the two are nearly parallel, and a second pass removes the first's rounding.
+    """
     a, b = patterns[0], patterns[1, :4]  # b has no constant part, and the basis is triangular
-    b_norm, share = dot(b, b), dot(a[:4], b)
-    share /= b_norm
-    a[:4] -= share * b
+    b_norm = dot(b, b)
+    for _ in range(passes):
+        a[:4] -= dot(a[:4], b) / b_norm * b
     along_a, along_b = dot(a, overlap), dot(b, overlap[:4])
     return dot(along_a, along_a) / dot(a, a) + dot(along_b, along_b) / b_norm
 

@@ -119,8 +119,8 @@ def alignment(metric: SuperskyMetric) -> tuple[Array, Array]:
 
 
 def hemisphere_of(n_c: Array) -> Array:
-    """Return +1 or -1. Unlike np.sign it is never zero, and it is quicker than np.copysign."""
-    return 1 - 2 * (n_c < 0).astype(float)
+    """Return +1 or -1. A point on the rim counts as +1, so that rounding does not decide."""
+    return 1 - 2 * (n_c < -1e-12).astype(float)
 
 
 def place_on_sky(aligned: Array, side: Array) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 import mmcore
 from mmcore import overlaps, quadrature
+from mmcore.bandwidth import MANY_SEGMENTS
 from tests.plain import PlainSegment, plain_templates, plain_trials
 
 DAY = 86400
@@ -13,9 +14,9 @@ T0 = 1_200_000_000
 
 @pytest.mark.parametrize("t_coh, t_semi", [(1, 120), (1, 360), (7, 120), (7, 360)])
 def test_the_grids_corners_against_float64(t_coh, t_semi):
-    # Few segments are the hard case, since their errors cannot average out.
-    setup = mmcore.paper_setup(t_coh, t_semi, 4.5 * t_coh / t_semi)
-    segments = [PlainSegment(setup, k) for k in range(4)]
+    # These are the fewest segments that get the thrifty rule, whose errors must average out.
+    setup = mmcore.paper_setup(t_coh, t_semi, (MANY_SEGMENTS + 0.5) * t_coh / t_semi)
+    segments = [PlainSegment(setup, k) for k in range(MANY_SEGMENTS)]
     pairs = (0.1, 0.1), (0.1, 75.3), (75.3, 0.5)
     for frequency_hz, (semi_max, coh_max) in itertools.product((100.0, 1000.0), pairs):
         case = {"frequency_hz": frequency_hz, "semi_max": semi_max, "coh_max": coh_max}
@@ -49,6 +50,67 @@ def test_random_setups_against_float64(seed, monkeypatch):
     arguments = [found[key] for key in ("signal", "template", "cos_iota", "psi")]
     exact = np.transpose([PlainSegment(setup, k).mismatch(*arguments) for k in range(3)])
     assert mmcore.fstat_mismatch(setup, *arguments) == pytest.approx(exact, abs=1e-3)
+
+
+def evenly(count, length_days, detectors, spindowns, ref_time=None):
+    starts = T0 + 3 * DAY * length_days * np.arange(count)
+    return mmcore.Setup(np.c_[starts, starts + DAY * length_days], detectors, ref_time, spindowns)
+
+
+@pytest.mark.parametrize(
+    "setup, frequency_hz, semi_max, coh_max",
+    [
+        pytest.param(evenly(2, 0.07, ("V1", "L1", "G1"), 0), 1500.0, 30, 20, id="bent phase"),
+        pytest.param(evenly(2, 0.3, ("G1",), 0), 1500.0, 10, 30, id="steep sky terms"),
+        pytest.param(evenly(1, 1.2, ("K1", "L1"), 1), 20.0, 3, 1, id="templates on both rims"),
+        pytest.param(evenly(2, 0.79, ("V1",), 1), 300.0, 2, 2, id="own pivots"),
+        pytest.param(evenly(16, 0.81, ("V1",), 2), 40.0, 0.1, 12, id="shared pivots, averaged"),
+        pytest.param(evenly(16, 5, ("L1",), 1), 100.0, 0.9, 0.9, id="long, averaged"),
+    ],
+)
+def test_awkward_trials_against_float64(setup, frequency_hz, semi_max, coh_max):
+    case = {"frequency_hz": frequency_hz, "semi_max": semi_max, "coh_max": coh_max}
+    segments = [PlainSegment(setup, k) for k in range(len(setup.segments))]
+    ours, exact = (
+        mmcore.simulate(setup, **case, trials=256),
+        plain_trials(setup, segments, **case, count=256),
+    )
+    for name in "mu_fstat", "mu_fstat_ni":
+        errors = getattr(ours, name) - exact[name]
+        assert np.abs(errors).max() < 1e-3
+        assert abs(errors.mean()) < 1e-4
+    for name in "mu_semi", "mu_coh", "mu_total":
+        assert getattr(ours, name) == pytest.approx(exact[name], rel=1e-3, abs=1e-4)
+
+
+def test_one_template_at_a_time_against_float64():
+    # A lone template sizes the rule by itself, so it gets no slack from steeper ones.
+    setup = evenly(1, 7, ("L1",), 1)
+    found = plain_templates(setup, 100.0, 0.1, 1, 24)
+    arguments = [found[key] for key in ("signal", "template", "cos_iota", "psi")]
+    ours = [mmcore.fstat_mismatch(setup, *row).item() for row in zip(*arguments, strict=True)]
+    assert ours == pytest.approx(PlainSegment(setup, 0).mismatch(*arguments), abs=1e-3)
+
+
+def test_a_short_span_far_from_its_reference_time():
+    # The signals drift kilohertz from the search's frequency, which float32 cannot hold.
+    setup = evenly(1, 0.06, ("G1", "K1"), 2, T0 + 1e8)
+    case = {"frequency_hz": 50, "semi_max": 0.2, "coh_max": 0, "sky": (1.0, 0.3)}
+    ours = mmcore.simulate(setup, **case, trials=64)
+    exact = mmcore.fstat_mismatch(setup, ours.signal, ours.template, ours.cos_iota, ours.psi)
+    assert exact.mean() < 0.5
+    assert ours.mu_fstat == pytest.approx(exact[:, 0], abs=1e-4)
+
+
+def test_far_skies_in_a_segment_of_seconds():
+    setup, random = mmcore.Setup([[T0, T0 + 4]], ("G1",)), np.random.default_rng(0)
+    signals, templates = (
+        np.c_[random.uniform([0, -1.5], [6, 1.5], (2000, 2)), np.tile([f, 0], (2000, 1))]
+        for f in (30, 30.1)
+    )
+    arguments = signals, templates, np.full(2000, 0.3), np.full(2000, 0.2)
+    exact = PlainSegment(setup, 0).mismatch(*arguments)
+    assert mmcore.fstat_mismatch(setup, *arguments)[:, 0] == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("length_s", [2, 20, 600])

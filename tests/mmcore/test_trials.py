@@ -7,6 +7,10 @@ import pytest
 from scipy import stats
 
 import mmcore
+from mmcore.fstat import Kernel
+from mmcore.geometry import Geometry
+from mmcore.search import Search
+from mmcore.trials import run_trials
 from tests.frozen import RAGGED
 from tests.plain import plain_templates
 
@@ -87,9 +91,25 @@ def test_a_directed_search_keeps_its_sky():
 
 
 def test_more_trials_leave_the_first_unchanged():
-    few, many = (mmcore.simulate(SMALL, **CASE, trials=count) for count in (70, 600))
+    few, many = (mmcore.simulate(SMALL, **CASE, trials=count) for count in (70, 4500))
     for name, values in vars(few).items():
         assert np.array_equal(values, getattr(many, name)[:70])
+
+
+def test_a_block_does_not_depend_on_those_that_run_with_it():
+    search = Search(Geometry(SMALL), 100)
+    whole, part = (
+        run_trials(search, Kernel(search.geometry), 1.5, 0.3, 1, range(first, 4700))
+        for first in (0, 3900)
+    )
+    for name, values in vars(part).items():
+        assert np.array_equal(values, getattr(whole, name)[3900:])
+
+
+def test_simulating_leaves_numpys_settings_alone():
+    before = np.getbufsize()
+    mmcore.simulate(SMALL, **CASE, trials=1)
+    assert np.getbufsize() == before
 
 
 @pytest.mark.parametrize(
