@@ -1,10 +1,10 @@
 """Time us beside LALSuite, per core and weighted as the paper's grid is. Use an idle machine.
 
-Usage: python -m benchmarks.speed    (about four minutes)
+Usage: python -m benchmarks.speed    (about eight minutes)
 
 The two sides do not do the same work. LALSuite makes noise-free SFTs and calls ComputeFstat three
 times, as the paper did; we integrate the noise-free signal directly. A "trial-segment" is one
-trial in one segment, with both templates.
+trial in one segment, with both templates. Times are CPU times, unless called wall times.
 """
 
 import contextlib
@@ -26,6 +26,7 @@ import psutil
 import mmcore
 from benchmarks import lalsuite_route
 from mmcore import fstat
+from mmcore.arrays import Array
 from mmcore.geometry import Geometry
 from mmcore.search import Search
 from mmcore.trials import run_trials
@@ -35,12 +36,12 @@ from workflow.survey import survey
 from workflow.tasks import tune_process
 
 PAPER = load_campaign("paper").grid
-# For the whole command: every T_coh, and every seventh pair, at the grid's middle span.
+# For the whole command: every T_coh and frequency, and every seventh pair, at the middle span.
 SAMPLE = {
     "t_coh_days": PAPER.t_coh_days,
     "t_semi_days": 240,
     "duty_cycle": 0.75,
-    "frequency_hz": 100,
+    "frequency_hz": PAPER.frequency_hz,
     "max_mismatch": PAPER.max_mismatch[3::7],
 }
 
@@ -53,8 +54,8 @@ class Run(NamedTuple):
     worker_mb: float
 
 
-def lalsuite_seconds(trials: int = 12) -> float:
-    """Return LALSuite's CPU time a trial-segment."""
+def lalsuite_seconds(trials: int = 24) -> Array:
+    """Return LALSuite's CPU time and wall time a trial-segment."""
     weights: Counter[tuple[float, float]] = Counter()
     for case in PAPER.cases:
         weights[case.layout.t_coh_days, case.frequency_hz] += case.layout.n_segments
@@ -66,20 +67,24 @@ def lalsuite_seconds(trials: int = 12) -> float:
         )
         segment = lalsuite_route.Segment(setup, 1)
         for rows in [0], range(trials):  # the first pass fills its caches
-            began = time.process_time()
+            began = _clocks()
             for k in rows:
                 segment.injection(found.signal[k], 0.3, 0.2, found.template[[k, k]])
-        seconds.append((time.process_time() - began) / trials)
-    return float(np.average(seconds, weights=list(weights.values())))
+        seconds.append((_clocks() - began) / trials)
+    return np.average(seconds, axis=0, weights=list(weights.values()))
+
+
+def _clocks() -> Array:
+    return np.array([time.process_time(), time.monotonic()])
 
 
 def kernel_seconds(
-    setup: mmcore.Setup, frequency_hz: float, semi_max: float, coh_max: float, trials: int = 1024
+    setup: mmcore.Setup, frequency_hz: float, semi_max: float, coh_max: float, trials: int = 4096
 ) -> float:
     """Return our CPU time a trial-segment, once the tables are built."""
     search = Search(Geometry(setup), frequency_hz)
     kernel = fstat.Kernel(search.geometry)
-    for count in 256, trials:
+    for count in min(trials, 1024), trials:
         began = time.process_time()
         run_trials(search, kernel, semi_max, coh_max, 1, range(count))
     return (time.process_time() - began) / trials / len(setup.segments)
@@ -96,10 +101,10 @@ def floor_seconds() -> tuple[float, float]:
     nodes, cases = 0, PAPER.cases[::67]
     real = fstat.Overlaps.__call__
 
-    def counting(self, segments, rule, phase, envelope):  # type: ignore[no-untyped-def]
+    def counting(self, segments, rule, *arrays):  # type: ignore[no-untyped-def]
         nonlocal nodes
         nodes += rule.panels * rule.nodes * (segments.stop - segments.start)
-        return real(self, segments, rule, phase, envelope)
+        return real(self, segments, rule, *arrays)
 
     with mock.patch.object(fstat.Overlaps, "__call__", counting):
         for case in cases:
@@ -134,9 +139,9 @@ def whole_command(grid: dict[str, object], trials: int, workers: int) -> Run:
 
 
 def growth() -> None:
-    base = {"t_coh": 1, "segments": 96, "semi_max": 0.5, "coh_max": 0.5, "trials": 2048}
+    base = {"t_coh": 1, "segments": 96, "semi_max": 0.5, "coh_max": 0.5, "trials": 4096}
     axes = {
-        "trials": (256, 2048, 16384),
+        "trials": (256, 4096, 16384),
         "segments": (6, 24, 96, 360),
         "t_coh": (1, 3, 7),
         "semi_max": (0.1, 4.1, 75.3),
@@ -160,25 +165,29 @@ def main() -> None:
     theirs, ours, runs = [lalsuite_seconds()], [], []
     start_up = [whole_command(SAMPLE, 2, workers) for workers in (1, 2)]
     for workers in 1, 2:  # LALSuite is timed between our runs, since a machine's speed drifts
-        ours.append(grid_kernel_seconds(workers * 9, 29))
+        ours.append(grid_kernel_seconds(workers * 9, 53))
         theirs.append(lalsuite_seconds())
         runs.append(whole_command(SAMPLE, 100_000, workers))
         theirs.append(lalsuite_seconds())
-    lalsuite = float(np.mean(theirs))
+    lalsuite, lalsuite_wall = np.mean(theirs, axis=0)
 
-    def line(title: str, seconds: float) -> None:
-        print(f"{title}: {seconds * 1e9:.0f} ns, {lalsuite / seconds:,.0f} times as fast")
+    def line(title: str, seconds: float, beside: float = lalsuite) -> None:
+        print(f"{title}: {seconds * 1e9:.0f} ns, {beside / seconds:,.0f} times as fast")
 
-    print(f"LALSuite: {lalsuite * 1e3:.2f} ms, with a spread of {np.std(theirs) / lalsuite:.0%}")
+    spread = np.std(theirs, axis=0)[0] / lalsuite
+    print(f"LALSuite: {lalsuite * 1e3:.2f} ms +- {spread:.0%}; wall {lalsuite_wall * 1e3:.2f} ms")
     line("Kernel alone", float(np.mean(ours)))
     nodes, floor = floor_seconds()
     line(f"Floor, for {nodes:.0f} nodes", floor)
     steady = []
     for workers, (run, empty) in enumerate(zip(runs, start_up, strict=True), start=1):
         steady.append(run.wall_s - empty.wall_s)
-        line(f"Whole command, {workers} workers", workers * run.wall_s / run.trial_segments)
-        line(f"  less {empty.wall_s:.1f} s of start-up", workers * steady[-1] / run.trial_segments)
-        line("  the kernel, inside its workers", run.kernel_s / run.trial_segments)
+        work = run.trial_segments
+        line(f"Whole command, {workers} workers", run.cpu_s / work)
+        line(f"  less {empty.cpu_s:.1f} s of start-up", (run.cpu_s - empty.cpu_s) / work)
+        line("  by wall time a worker", workers * run.wall_s / work, lalsuite_wall)
+        line(f"  less {empty.wall_s:.1f} s of start-up", workers * steady[-1] / work, lalsuite_wall)
+        line("  the kernel, inside its workers", run.kernel_s / work)
         added = (run.cpu_s - empty.cpu_s) / (run.kernel_s - empty.kernel_s) - 1
         print(f"  Dask and Zarr add {added:.1%}; a worker's peak is {run.worker_mb:.0f} MB")
     print(f"Two workers against one: {steady[0] / steady[1]:.2f} times as fast, less start-up")

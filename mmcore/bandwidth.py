@@ -7,7 +7,7 @@ its daily term, whose Bessel tail widens as the cube root of its depth.
 A rule is sized for the worst of thousands of phases, and only the few nearest to that one have
 errors that matter. In a mean over many segments those are diluted, so the last weak sidebands can
 be let go. That needs segments of about a day: in shorter ones the daily term is just a bend in the
-phase. The constants were chosen against a much finer rule. `benchmarks.accuracy` checks them.
+phase. The allowances were chosen against a much finer rule, as in `benchmarks.rule`.
 """
 
 import math

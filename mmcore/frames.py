@@ -4,10 +4,10 @@ A phase difference of a radian is what remains of terms of 1e4 rad or more. But 
 linear in the point, and in a segment's own supersky coordinates they have already cancelled. So a
 template's *separation* from the signal is kept in those: (n_c, n_a, n_b), and the whitened spins.
 
-The rest of the amplitudes (F_s, F_s n) are *cross terms* of sky and spins.
-With G_s the spins at mid-segment and f0 the search's frequency, they are F_s - G_s, (F_0 - f0) n
-and F_s n. Nothing is left out or linearised. They are worth a few radians, unless a short span lies
-far from its reference time, so that the signals drift far from f0. Such a search uses float64 here.
+The rest of the amplitudes (F_s, F_s n) are *cross terms* of sky and spins. With G_s the spins at
+mid-segment and f0 the search's frequency, they are F_s - G_s, (F_0 - f0) n and F_s n. Nothing is
+left out or linearised. They are worth a few radians, unless a short span lies so far from its
+reference time that the signals drift far from f0. Such a search uses float64 here.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,7 @@ from mmcore.points import spin_propagator
 from mmcore.supersky import SuperskyMetric, SuperskyMetrics, alignment
 
 MAX_SKY_STEP = 1e14  # cells of very short segments are wider still, and would overflow float32
-MAX_SINGLE_CROSS_RAD = 30.0  # at a mismatch of one
-ONE = np.ones((), np.float32)
+MAX_FLOAT32_CROSS_RAD = 30.0  # from the drift of a signal at a metric mismatch of one
 
 
 class Pairs(NamedTuple):
@@ -69,19 +68,18 @@ class Frames:
 
         drift_hz = np.abs(to_clock[:, 1, 4:]) @ np.linalg.norm(from_semi[4:, 3:], axis=1)
         cross_rad = drift_hz * np.linalg.norm(factor[..., spins : spins + 3], axis=(1, 2))
-        self._dtype = np.float32 if cross_rad.max() < MAX_SINGLE_CROSS_RAD else np.float64
+        self._dtype = np.float32 if cross_rad.max() < MAX_FLOAT32_CROSS_RAD else np.float64
 
         sky_scales = np.array([each._whitening.diagonal()[:2] for each in metrics.coherent])
         sky_steps = np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:]) / sky_scales
         self._sky_steps = self._cast(sky_steps.T[..., None])
         self._squared_scales = self._cast(np.c_[sky_scales**2, np.ones((count, spins))].T)
         self._semi_to_own = self._cast(to_own[:, 1:] @ from_semi)
+        # These give the aligned sky and the clock of a point, and the sky and the clock of a move.
         self._to_start = self._cast(np.hstack([to_own[:, :3], to_clock]))
         self._to_change = self._cast(np.hstack([from_own[:, :3], to_clock @ from_own]))
-        self._pair_to_phase, self._move_to_phase = (
-            self._cast(-pair_to_phase),
-            self._cast(-move_to_phase),
-        )
+        self._pair_to_phase = self._cast(-pair_to_phase)  # dphi is the signal's less the template's
+        self._move_to_phase = self._cast(-move_to_phase)
 
     def pairs(self, signals: Array, templates: Array) -> Pairs:
         """Prepare signals and templates, each (4 + spindowns, G, M)."""
@@ -165,7 +163,7 @@ def _stay_on_sky(start: Array, side: Array, move: Array) -> None:
     inside *= side
     np.subtract(inside, n_c, out=move[0])
 
-    radius_squared = excess + ONE
+    radius_squared = excess + 1
     radius = np.sqrt(radius_squared)
     excess /= radius_squared + radius  # 1 - 1 / radius
     step /= radius

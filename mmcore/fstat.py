@@ -54,7 +54,8 @@ class Kernel:
         self._to_pivots = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
         self._means = np.kron(weights, pivots.means).astype(np.float32)  # (N, D PIVOTS)
         self._to_basis = geometry.response_factor.astype(np.float32)
-        self._response_sums = pivot_sums(pivots.response, weights)
+        shared_sums = pivot_sums(pivots.response[None, pivots.shared.argmax()], weights)
+        self._shared_sums = np.broadcast_to(shared_sums, (count, *shared_sums.shape[1:]))
         self._basis_sums = pivot_sums(pivots.response @ basis[:, None], weights)
 
     def observe(self, segments: slice, envelope: Array) -> Signals:
@@ -79,7 +80,7 @@ class Kernel:
         integrand = segments, band_limited_rule(bandwidth), phase[:terms], signals.envelope
 
         if signals.shared and patterns.shape[2] == 1:  # one product then gives every Gram matrix
-            overlap = self._overlaps(*integrand, self._response_sums[segments])
+            overlap = self._overlaps(*integrand, self._shared_sums[segments])
             a, b = self._to_pivots[segments.start] @ patterns[:, :, 0]
             gram = self._means[segments] @ np.array([a * a, a * b, b * b])
             recovered = _power_by_gram(overlap, patterns, gram)

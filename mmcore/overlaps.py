@@ -22,7 +22,7 @@ from mmcore.quadrature import MAX_PANEL_NODES, Rule
 
 BUFFER_SIZE = 72_000  # float32 values; two such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20
-ONE = np.ones((), np.float32)
+ONE = np.ones((), np.float32)  # NumPy converts a plain 1 anew in every call
 
 # NumPy vectorises its tangent only for AVX-512. There it takes less time than a sine.
 FAST_TANGENT = any(
@@ -44,7 +44,7 @@ class _Scratch:
     def __init__(self, buffer: Array, size: int, detectors: int, nodes: int, trials: int) -> None:
         # The crossed products overwrite the nodes, which have been summed by then.
         products = np.ndarray((2, size, 2, detectors * PIVOTS, trials), np.float32, buffer)
-        self.straight, self.crossed = products
+        self.straight, self.crossed = products  # (Re Re, Im Im) and (Re Im, Im Re) of factor and h
         shape = 2, size, detectors * nodes, trials
         factor = np.ndarray(shape, np.float32, buffer, self.straight.nbytes)
         self.cos_squared, self.angle = factor
@@ -62,9 +62,8 @@ class Overlaps:
         self._tables: dict[tuple[int, int, Rule, int], _Table] = {}
         self._table_bytes = 0
         self._detectors = len(geometry.detector_weights)
-        raw = np.empty(
-            3 * max(BUFFER_SIZE, self._detectors * (MAX_PANEL_NODES + 1) * trials) + 16, np.float32
-        )
+        largest = max(BUFFER_SIZE, self._detectors * (MAX_PANEL_NODES + 1) * trials)
+        raw = np.empty(3 * largest + 16, np.float32)
         aligned = raw[-raw.ctypes.data % 64 // 4 :]  # to a cache line
         self._scratch = functools.cache(functools.partial(_Scratch, aligned))
 

@@ -69,7 +69,7 @@ def chunk_file(array: Path, dimensions: int, *index: int) -> Path:
 def write_chunk(array: Path, values: Array, *index: int) -> None:
     """Replace one chunk of a float array, atomically. `values` fill it from its first corner.
 
-    This writes the bytes that Zarr would, whose own indexing takes five times as long as the rest.
+    This writes the bytes that Zarr would, in a fraction of the time that its indexing takes.
     """
     metadata = json.loads((array / "zarr.json").read_bytes())
     shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]

@@ -60,8 +60,10 @@ def evenly(count, length_days, detectors, spindowns, ref_time=None):
 @pytest.mark.parametrize(
     "setup, frequency_hz, semi_max, coh_max",
     [
-        pytest.param(evenly(2, 0.07, ("V1", "L1", "G1"), 0), 1500.0, 30, 20, id="bent phase"),
-        pytest.param(evenly(2, 0.3, ("G1",), 0), 1500.0, 10, 30, id="steep sky terms"),
+        pytest.param(
+            evenly(2, 0.07, ("V1", "L1", "G1"), 0), 1500.0, 30, 20, id="short, three detectors"
+        ),
+        pytest.param(evenly(1, 0.3, ("G1",), 0), 1500.0, 10, 0.3, id="steep sky terms"),
         pytest.param(evenly(1, 1.2, ("K1", "L1"), 1), 20.0, 3, 1, id="templates on both rims"),
         pytest.param(evenly(2, 0.79, ("V1",), 1), 300.0, 2, 2, id="own pivots"),
         pytest.param(evenly(16, 0.81, ("V1",), 2), 40.0, 0.1, 12, id="shared pivots, averaged"),
@@ -103,12 +105,9 @@ def test_a_short_span_far_from_its_reference_time():
 
 
 def test_far_skies_in_a_segment_of_seconds():
-    setup, random = mmcore.Setup([[T0, T0 + 4]], ("G1",)), np.random.default_rng(0)
-    signals, templates = (
-        np.c_[random.uniform([0, -1.5], [6, 1.5], (2000, 2)), np.tile([f, 0], (2000, 1))]
-        for f in (30, 30.1)
-    )
-    arguments = signals, templates, np.full(2000, 0.3), np.full(2000, 0.2)
+    setup = mmcore.Setup([[T0, T0 + 7.7]], ("G1",), spindowns=0)
+    found = plain_templates(setup, 30.0, 1.0, 3.0, 256)
+    arguments = found["signal"], found["coherent"][0], found["cos_iota"], found["psi"]
     exact = PlainSegment(setup, 0).mismatch(*arguments)
     assert mmcore.fstat_mismatch(setup, *arguments)[:, 0] == pytest.approx(exact, abs=1e-3)
 

@@ -16,9 +16,10 @@ import mmcore
 from mmcore.tally import QUANTITIES
 from tests.frozen import RAGGED
 from tests.workflow.helpers import FEW, assert_same_results, group, snapshot
-from workflow import InputError, costs, open_store, run_campaign, tasks
+from workflow import InputError, costs, open_store, run_campaign, schema, tasks
 from workflow.campaign_file import load_campaign
 from workflow.planning import plan
+from workflow.zarr_arrays import create_array, write_chunk
 
 
 @pytest.fixture
@@ -45,6 +46,19 @@ def test_the_summary_and_trials_are_those_of_simulate(undisturbed):
     counts = np.histogram(trials.mu_fstat_ni.astype(float), 200, (0, 1))[0]
     assert np.array_equal(summary.mu_fstat_ni_histogram, counts)
     assert (summary.n_trials, summary.n_segments) == (300, len(setup.segments))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_chunk_holds_the_bytes_that_zarr_would_write(tmp_path, dtype):
+    values = np.random.default_rng(0).random((3, 700, 4)).astype(dtype)
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    layout = schema.RECORD, (7, 1724, 4), (4, 1024, 4), values.dtype
+    create_array(theirs, *layout)[4:, 1024:] = values
+    array = create_array(ours, *layout)
+    write_chunk(ours, values, 1, 1)
+    assert np.array_equal(array[4:, 1024:], values)
+    assert {path.name for path in ours.iterdir()} == {"zarr.json", "c.1.1.0"}
+    assert (ours / "c.1.1.0").read_bytes() == (theirs / "c.1.1.0").read_bytes()
 
 
 def test_plain_xarray_opens_it_without_a_warning(undisturbed):
