@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.antenna import pattern_coefficients
-from mmcore.arrays import Array, dot
+from mmcore.arrays import Array, dot, slices
 from mmcore.banks import Match
 from mmcore.draws import Draws
 from mmcore.fstat import Kernel, Signals
@@ -30,10 +30,15 @@ class Effort(NamedTuple):
 
 
 EFFORT = Effort()
+RATED_AT_ONCE = 32
 
 
 class _Block:
-    """A block of signals, and the ways of rating a template for each."""
+    """A block of M signals, and the ways of rating G templates for each. Ratings are (G, M).
+
+    A template lies `beyond` (lattice dimensions, G, M or 1) the one that is nearest to its entry in
+    `centres` (4 + spindowns, G, M).
+    """
 
     def __init__(
         self,
@@ -52,7 +57,7 @@ class _Block:
         self._shares = [each / strength for each in self._shares]
 
     def loss(self, centres: Array, beyond: Array) -> Array:
-        """Return the share of the summed rho^2 that each signal's template loses."""
+        """Return the share of the summed rho^2 that each template loses."""
 
         def exact(signals: Signals, phase: Array, sky: Array) -> Array:
             return self._kernel.mismatch(signals, phase, pattern_coefficients(sky))
@@ -68,19 +73,21 @@ class _Block:
     ) -> Array:
         frames, tiling, draws = self._frames, self._tiling, self._draws
         match = tiling.semi_match(centres, draws.semi_shift, beyond)
-        total = np.where(
-            tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max)[0], 0, np.inf
+        pairs = frames.pairs(np.broadcast_to(self._signal, centres.shape), match.templates)
+        totals = np.where(
+            tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max), 0, np.inf
         )
-        pairs = frames.pairs(self._signal, match.templates)
-        for signals, shares in zip(self._seen, self._shares, strict=True):
-            batch = signals.segments
-            if tiling.coh_max:
-                step, side = tiling.coherent_step(batch, match.templates, draws.coh_shift[0])
-                phase, sky, _ = frames.coherent(batch, pairs, step, side)
-            else:
-                phase, sky = frames.phase(batch, pairs), match.templates[:3]
-            total += dot(shares, rate(signals, phase, sky))
-        return total
+        for index, total in enumerate(totals):
+            pair, template = pairs.block(index), match.templates[:, index, None]
+            for signals, shares in zip(self._seen, self._shares, strict=True):
+                batch = signals.segments
+                if tiling.coh_max:
+                    step, side = tiling.coherent_step(batch, template, draws.coh_shift[0])
+                    phase, sky, _ = frames.coherent(batch, pair, step, side)
+                else:
+                    phase, sky = frames.phase(batch, pair), template[:3]
+                total += dot(shares, rate(signals, phase, sky))
+        return totals
 
 
 def loudest_match(
@@ -102,16 +109,16 @@ def loudest_match(
         shell = np.hstack(parts)
         sides = np.repeat([0, 1], [part.shape[1] for part in parts])
         scores = [
-            block.score(images[:, side, None], vector[:, None, None])
-            for side, vector in zip(sides, shell.T, strict=True)
+            block.score(images[:, sides[part]], shell[:, part, None])
+            for part in slices(len(sides), RATED_AT_ONCE)
         ]
-        for picks in np.argsort(scores, axis=0, kind="stable")[: effort.short_list]:
-            centres, beyond = images[:, sides[picks], trials][:, None], shell[:, None, picks]
-            loss = block.loss(centres, beyond)
+        picks = np.argsort(np.vstack(scores), axis=0, kind="stable")[: effort.short_list]
+        centres, beyond = images[:, sides[picks], trials], shell[:, picks]
+        for index, loss in enumerate(block.loss(centres, beyond)):
             better = loss < best_loss
             best_loss = np.where(better, loss, best_loss)
-            best_centres = np.where(better, centres, best_centres)
-            best_beyond = np.where(better, beyond, best_beyond)
+            best_centres = np.where(better, centres[:, index, None], best_centres)
+            best_beyond = np.where(better, beyond[:, index, None], best_beyond)
         means.append(best_loss.mean())
         inner, outer = outer, 2 * outer
     return tiling.semi_match(best_centres, draws.semi_shift, best_beyond)
