@@ -1,6 +1,6 @@
 """Time us beside LALSuite, per core and weighted as the paper's grid is. Use an idle machine.
 
-Usage: python -m benchmarks.speed    (about eight minutes)
+Usage: python -m benchmarks.speed    (about five minutes)
 
 The two sides do not do the same work. LALSuite makes noise-free SFTs and calls ComputeFstat three
 times, as the paper did; we integrate the noise-free signal directly. A "trial-segment" is one

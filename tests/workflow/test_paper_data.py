@@ -15,8 +15,8 @@ LATTICE = mmcore.Lattice("Ans", 4)
 
 def test_it_is_the_whole_grid_and_says_what_made_it():
     assert len(SUMMARY) == 3456
-    (trials,) = set(SUMMARY["n_trials"])
-    assert f"--trials {trials} " in json.loads(FIT_FILE.read_text())["made_by"][0]
+    assert set(SUMMARY["n_trials"]) == {100_000}
+    assert "--trials 100000 " in json.loads(FIT_FILE.read_text())["made_by"][0]
 
 
 def test_the_refit_is_a_number_far_outside_its_range():
