@@ -1,6 +1,6 @@
 """Hold the kernel's quadrature against a much finer one, in every case and in random setups.
 
-Usage: python -m benchmarks.rule    (about two minutes)
+Usage: python -m benchmarks.rule    (about a minute)
 
 Run this after any change to mmcore/bandwidth.py or mmcore/quadrature.py.
 """
