@@ -62,9 +62,9 @@ class PlainSegment:
         h = (1 + cos_iota**2) / 2 * plus - 1j * cos_iota * cross
         template_cycles, patterns = self.response(templates)
         data = h * np.exp(2j * np.pi * ((cycles - template_cycles) % 1))
-        x = (patterns * self.weights) @ data[:, :, None]
-        gram = (patterns * self.weights) @ patterns.swapaxes(1, 2)
-        recovered = (x.conj() * np.linalg.solve(gram, x)).real.sum(axis=(1, 2))
+        # x^H M^-1 x, by QR. In a segment of seconds M itself is too ill-conditioned to solve.
+        plane = np.linalg.qr((patterns * np.sqrt(self.weights)).swapaxes(1, 2))[0]
+        recovered = (np.abs((data * np.sqrt(self.weights))[:, None] @ plane) ** 2).sum(axis=(1, 2))
         return 1 - recovered / (np.abs(h) ** 2 @ self.weights)
 
 
