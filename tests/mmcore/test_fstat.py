@@ -12,11 +12,12 @@ DAY = 86400
 T0 = 1_200_000_000
 
 
+@pytest.mark.parametrize("count", [4, MANY_SEGMENTS])
 @pytest.mark.parametrize("t_coh, t_semi", [(1, 120), (1, 360), (7, 120), (7, 360)])
-def test_the_grids_corners_against_float64(t_coh, t_semi):
-    # These are the fewest segments that get the thrifty rule, whose errors must average out.
-    setup = mmcore.paper_setup(t_coh, t_semi, (MANY_SEGMENTS + 0.5) * t_coh / t_semi)
-    segments = [PlainSegment(setup, k) for k in range(MANY_SEGMENTS)]
+def test_the_grids_corners_against_float64(t_coh, t_semi, count):
+    # Errors cannot average out over a few segments. The larger count just gets the thrifty rule.
+    setup = mmcore.paper_setup(t_coh, t_semi, (count + 0.5) * t_coh / t_semi)
+    segments = [PlainSegment(setup, k) for k in range(count)]
     pairs = (0.1, 0.1), (0.1, 75.3), (75.3, 0.5)
     for frequency_hz, (semi_max, coh_max) in itertools.product((100.0, 1000.0), pairs):
         case = {"frequency_hz": frequency_hz, "semi_max": semi_max, "coh_max": coh_max}
