@@ -9,6 +9,7 @@ import numpy as np
 
 from mmcore.arrays import Array, dot, transform
 from mmcore.lattices import Lattice, rounds_up, shortest_vectors
+from mmcore.points import frequency_vector
 from mmcore.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
 
 
@@ -32,7 +33,7 @@ class Banks:
     ) -> None:
         # Counting cells from near the signals, and not from 0 Hz, keeps rounding errors in the
         # metric from moving the templates.
-        self._origin = frequency_hz * np.eye(len(metrics[0].matrix) + 1)[3, :, None, None]
+        self._origin = frequency_vector(frequency_hz, len(metrics[0].sky_offsets) - 1)
         self.lattice = lattice
         self._to_aligned, self._from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
         self._whitening = np.array([metric._whitening for metric in metrics])

@@ -17,7 +17,7 @@ import numpy as np
 from mmcore.amplitudes import monomials
 from mmcore.arrays import Array, dot, transform
 from mmcore.geometry import Geometry
-from mmcore.points import spin_propagator
+from mmcore.points import frequency_vector, spin_propagator
 from mmcore.supersky import SuperskyMetric, SuperskyMetrics, alignment
 
 MAX_SKY_STEP = 1e14  # cells of very short segments are wider still, and would overflow float32
@@ -49,7 +49,7 @@ class Frames:
     def __init__(self, geometry: Geometry, metrics: SuperskyMetrics, frequency_hz: float) -> None:
         setup, motion = geometry.setup, geometry.motion
         count, spins = len(metrics.coherent), setup.spindowns + 1
-        self._origin = frequency_hz * np.eye(3 + spins)[3, :, None, None]
+        self._origin = frequency_vector(frequency_hz, setup.spindowns)
         to_own, from_own = np.stack(list(map(_frame, metrics.coherent)), axis=1)
         to_semi, from_semi = _frame(metrics.semi)
         self._to_semi = to_semi[None]
@@ -61,9 +61,7 @@ class Frames:
         factor = geometry.phase_factor
         linear = factor[..., :spins] @ to_clock[:, 1:]
         linear[..., :3] = frequency_hz * factor[..., spins : spins + 3]
-        pair_to_phase = np.dstack(
-            [linear @ from_semi, geometry.from_monomials(slice(None))[..., spins:]]
-        )
+        pair_to_phase = np.dstack([linear @ from_semi, geometry.from_monomials()[..., spins:]])
         move_to_phase = np.dstack([linear @ from_own, np.delete(factor, spins - 1, axis=2)])
 
         drift_hz = np.abs(to_clock[:, 1, 4:]) @ np.linalg.norm(from_semi[4:, 3:], axis=1)

@@ -149,7 +149,7 @@ def fstat_mismatch(
     rows = [np.broadcast_to(column, (count, column.shape[1])) for column in columns.values()]
 
     geometry = Geometry(setup)
-    kernel, to_phase = Kernel(geometry, averaged=False), geometry.from_monomials(slice(None))
+    kernel, to_phase = Kernel(geometry, averaged=False), geometry.from_monomials()
     mismatches = np.empty((count, len(setup.segments)))
     for block in slices(count, BLOCK_TRIALS):
         signal, template = (to_vectors(each[block]) for each in rows[:2])

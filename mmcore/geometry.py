@@ -71,11 +71,11 @@ class Geometry:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
         return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
 
-    def from_monomials(self, segments: slice) -> Array:
-        """Return the matrices from a point's monomials to its phase: (B, terms, monomials)."""
-        elapsed_s = self.motion.middle[segments] - self.setup.ref_time
-        centre_s, spins = self.motion.centre_s[segments], self.setup.spindowns + 1
-        return self.phase_factor[segments] @ amplitude_matrices(elapsed_s, centre_s, spins)
+    def from_monomials(self) -> Array:
+        """Return the matrices from a point's monomials to its phase: (N, terms, monomials)."""
+        elapsed_s = self.motion.middle - self.setup.ref_time
+        centre_s, spins = self.motion.centre_s, self.setup.spindowns + 1
+        return self.phase_factor @ amplitude_matrices(elapsed_s, centre_s, spins)
 
     def _phase_terms(self, segments: slice, x: Array) -> Array:
         """Return a constant and then the terms, in the order of the amplitudes."""

@@ -54,6 +54,13 @@ def to_points(vectors: Array) -> Array:
     return np.column_stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y)), *spins])
 
 
+def frequency_vector(frequency_hz: float, spindowns: int) -> Array:
+    """Return the vector (4 + spindowns, 1, 1) that is zero but for its frequency."""
+    vector = np.zeros((4 + spindowns, 1, 1))
+    vector[3] = frequency_hz
+    return vector
+
+
 def spin_propagator(elapsed_s: Array, spindowns: int) -> Array:
     """Return the matrices, (..., S, S), that carry (f, fdot, ...) forward by `elapsed_s` (...)."""
     size = spindowns + 1

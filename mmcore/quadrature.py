@@ -39,7 +39,7 @@ def band_limited_rule(bandwidth: float) -> Rule:
 
     It needs about bandwidth / pi nodes, where Gauss-Legendre needs bandwidth / 2.
     """
-    panels = max(1, math.ceil(bandwidth / _REACHES[-1]))
+    panels = math.ceil(bandwidth / _REACHES[-1])
     return Rule(panels, _SIZES[bisect.bisect_left(_REACHES, bandwidth / panels)])
 
 

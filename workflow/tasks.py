@@ -28,6 +28,8 @@ from workflow.releases import require_release
 from workflow.result_tables import write_results
 from workflow.store import Store
 
+_THREAD = threading.local()
+
 
 @dataclass(frozen=True)
 class Row:
@@ -85,7 +87,7 @@ def advance_chunk(row: Row, chunk: Chunk, records: Array, searches: list[Search]
         began, record, done = time.thread_time(), advance.records[index], done_in(records[index])
         if not (wanted := chunk.to_run(done)):
             continue
-        kernel = _kernel_for(search.geometry, threading.get_ident())
+        kernel = _kernel_for(search.geometry)
         start = wanted.start - chunk.first_trial
         try:
             trials = run_trials(search, kernel, case.semi_max, case.coh_max, row.seed, wanted)
@@ -106,10 +108,12 @@ def advance_chunk(row: Row, chunk: Chunk, records: Array, searches: list[Search]
     return advance
 
 
-@functools.lru_cache(2)
-def _kernel_for(geometry: Geometry, _thread: int) -> Kernel:
+def _kernel_for(geometry: Geometry) -> Kernel:
     """Keep a kernel's tables for the thread's next task, which usually has the same setup."""
-    return Kernel(geometry)
+    kernel = getattr(_THREAD, "kernel", None)
+    if kernel is None or kernel.geometry is not geometry:
+        kernel = _THREAD.kernel = Kernel(geometry)
+    return kernel
 
 
 def merge_when_done(claim: Claim, chunks: list[Chunk], _finished: list[None]) -> Array:
