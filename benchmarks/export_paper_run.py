@@ -8,13 +8,13 @@ import sys
 
 import numpy as np
 
-from mmcore import tally
-from workflow import paper_data
-from workflow.campaign_file import load_campaign
-from workflow.printouts import fit_object
-from workflow.reduction import reduce_store
-from workflow.store import Store
-from workflow.survey import survey
+from mmcore.simulation import tally
+from workflow.campaigns.campaign_file import load_campaign
+from workflow.cli.printouts import fit_object
+from workflow.reduction import paper_data
+from workflow.reduction.reduction import reduce_store
+from workflow.store.store import Store
+from workflow.store.survey import survey
 
 LABELS = [
     "t_coh_days",

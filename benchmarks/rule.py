@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.rule    (about a minute)
 
-Run this after any change to mmcore/bandwidth.py or mmcore/quadrature.py.
+Run this after any change to mmcore/kernel/bandwidth.py or mmcore/observation/quadrature.py.
 """
 
 import itertools
@@ -12,15 +12,15 @@ from unittest import mock
 import numpy as np
 
 import mmcore
-from mmcore import fstat
 from mmcore.constants import DAY_S
-from mmcore.detectors import DETECTORS
-from mmcore.geometry import Geometry
-from mmcore.quadrature import band_limited_rule
-from mmcore.search import Search
-from mmcore.trials import run_trials
-from workflow.campaign_file import load_campaign
-from workflow.tasks import tune_process
+from mmcore.kernel import fstat
+from mmcore.observation.detectors import DETECTORS
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.quadrature import band_limited_rule
+from mmcore.simulation.search import Search
+from mmcore.simulation.trials import run_trials
+from workflow.campaigns.campaign_file import load_campaign
+from workflow.tasks.tasks import tune_process
 
 Searches = Iterator[tuple[Search, list[tuple[float, float]]]]
 

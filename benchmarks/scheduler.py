@@ -14,9 +14,11 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
-from workflow import progress, runner, tasks
-from workflow.campaign_file import load_campaign
+from workflow import progress
+from workflow.campaigns.campaign_file import load_campaign
 from workflow.clusters.openers import local_pool
+from workflow.driver import campaign_run
+from workflow.tasks import tasks
 
 
 def nothing(*_: object) -> None:
@@ -36,7 +38,7 @@ def measure(trials: int) -> None:
         mock.patch.object(progress.Progress, "advance", mark),
     ):
         campaign = load_campaign("paper", trials=trials, keep_trials=0)
-        runner.run(campaign, Path(folder, "store"), partial(local_pool, 1))
+        campaign_run.run(campaign, Path(folder, "store"), partial(local_pool, 1))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(
         f"{len(marks)} tasks: the first is done after {marks[0][0] - began[0]:.1f} s "

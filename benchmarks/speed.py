@@ -25,15 +25,15 @@ import psutil
 
 import mmcore
 from benchmarks import lalsuite_route
-from mmcore import fstat
 from mmcore.arrays import Array
-from mmcore.geometry import Geometry
-from mmcore.search import Search
-from mmcore.trials import run_trials
-from workflow.campaign_file import load_campaign
-from workflow.store import Store
-from workflow.survey import survey
-from workflow.tasks import tune_process
+from mmcore.kernel import fstat
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.search import Search
+from mmcore.simulation.trials import run_trials
+from workflow.campaigns.campaign_file import load_campaign
+from workflow.store.store import Store
+from workflow.store.survey import survey
+from workflow.tasks.tasks import tune_process
 
 PAPER = load_campaign("paper").grid
 # For the whole command: every T_coh and frequency, and every seventh pair, at the middle span.

@@ -20,10 +20,10 @@ from scipy.stats import special_ortho_group
 
 import mmcore
 from benchmarks.lalsuite_route import EPHEMERIS_FILES
-from mmcore import loudest, search
 from mmcore.arrays import Array
-from mmcore.segments import PAPER_REF_TIME, even_segments
-from workflow.tasks import tune_process
+from mmcore.observation.segments import PAPER_REF_TIME, even_segments
+from mmcore.simulation import loudest, search
+from workflow.tasks.tasks import tune_process
 
 OUR_TRIALS = 2048
 MIN_INJECTIONS = 40

@@ -5,12 +5,12 @@ Equation numbers refer to K. Wette (2016), "Empirically extending the range of v
 parameter-space metrics for all-sky searches for gravitational-wave pulsars".
 """
 
-from mmcore.formulas import published_mean, published_std, published_template_mismatch
-from mmcore.fstat import fstat_mismatch
-from mmcore.lattices import Lattice
-from mmcore.segments import Setup, paper_setup
-from mmcore.supersky import SuperskyMetric, SuperskyMetrics, supersky_metrics
-from mmcore.trials import Trials, simulate
+from mmcore.banks.lattices import Lattice
+from mmcore.banks.supersky import SuperskyMetric, SuperskyMetrics, supersky_metrics
+from mmcore.fits.formulas import published_mean, published_std, published_template_mismatch
+from mmcore.kernel.fstat import fstat_mismatch
+from mmcore.observation.segments import Setup, paper_setup
+from mmcore.simulation.trials import Trials, simulate
 
 __all__ = [
     "Lattice",

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import roots_legendre
 
 import mmcore
-from mmcore import earth
-from mmcore.detectors import DETECTORS
-from mmcore.draws import Stream
-from mmcore.geometry import Geometry
-from mmcore.search import Search
+from mmcore.observation import earth
+from mmcore.observation.detectors import DETECTORS
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.draws import Stream
+from mmcore.simulation.search import Search
 
 
 class PlainSegment:

@@ -3,11 +3,11 @@
 The names in ``__all__`` are the public interface. The modules behind them may change.
 """
 
-from workflow.api import open_store, run_campaign
+from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
-from workflow.paper_data import paper_summary, refitted_mean, refitted_std
-from workflow.prediction import Prediction, predict
-from workflow.segment_files import read_setup
+from workflow.inputs.segment_files import read_setup
+from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
+from workflow.searches.prediction import Prediction, predict
 
 __all__ = [
     "InputError",

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mmcore.arrays import Array, dot, transform
-from mmcore.lattices import Lattice, rounds_up, shortest_vectors
-from mmcore.points import frequency_vector
-from mmcore.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
+from mmcore.banks.lattices import Lattice, rounds_up, shortest_vectors
+from mmcore.banks.supersky import SuperskyMetric, alignment, hemisphere_of, place_on_sky
+from mmcore.observation.points import frequency_vector
 
 
 class Match(NamedTuple):

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array, transform, triangular_root
 from mmcore.checks import check_finite, check_number, check_rows
-from mmcore.geometry import Geometry
-from mmcore.points import check_points, spin_propagator, to_points, to_vectors
-from mmcore.segments import Setup
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.points import check_points, spin_propagator, to_points, to_vectors
+from mmcore.observation.segments import Setup
 
 FREQUENCY_RANGE_HZ = (0.1, 10_000.0)
 

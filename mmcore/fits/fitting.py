@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.formulas import PUBLISHED_MEAN, PUBLISHED_STD, mean_formula, std_formula
+from mmcore.fits.formulas import PUBLISHED_MEAN, PUBLISHED_STD, mean_formula, std_formula
 
 MAX_STEPS = 300  # the coefficients are degenerate, and go on drifting long after the fit is good
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
+from mmcore.banks.supersky import SuperskyMetric
 from mmcore.checks import check_finite, check_rows
 from mmcore.constants import YEAR_DAYS
-from mmcore.supersky import SuperskyMetric
 
 # Table II. The rows are a to f, and the columns n = 1 to 5.
 PUBLISHED_MEAN = np.array(

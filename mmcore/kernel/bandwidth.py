@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array, slices
-from mmcore.geometry import Geometry
+from mmcore.observation.geometry import Geometry
 
 MANY_SEGMENTS = 16
 NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcore.amplitudes import monomials
 from mmcore.arrays import Array, dot, transform
-from mmcore.geometry import Geometry
-from mmcore.points import frequency_vector, spin_propagator
-from mmcore.supersky import SuperskyMetric, SuperskyMetrics, alignment
+from mmcore.banks.supersky import SuperskyMetric, SuperskyMetrics, alignment
+from mmcore.observation.amplitudes import monomials
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.points import frequency_vector, spin_propagator
 
 MAX_SKY_STEP = 1e14  # cells of very short segments are wider still, and would overflow float32
 MAX_FLOAT32_CROSS_RAD = 30.0  # from the drift of a signal at a metric mismatch of one

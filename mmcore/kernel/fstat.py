@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcore.amplitudes import monomials
-from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, transform
-from mmcore.bandwidth import Gauge
 from mmcore.checks import check_finite
-from mmcore.geometry import Geometry
-from mmcore.overlaps import Overlaps, pivot_sums
-from mmcore.points import check_points, to_vectors
-from mmcore.quadrature import band_limited_rule
-from mmcore.segments import Setup
+from mmcore.kernel.bandwidth import Gauge
+from mmcore.kernel.overlaps import Overlaps, pivot_sums
+from mmcore.observation.amplitudes import monomials
+from mmcore.observation.antenna import pattern_coefficients, signal_coefficients
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.points import check_points, to_vectors
+from mmcore.observation.quadrature import band_limited_rule
+from mmcore.observation.segments import Setup
 
 BLOCK_TRIALS = 256
 BATCH_SEGMENTS = 96

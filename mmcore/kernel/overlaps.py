@@ -1,6 +1,6 @@
 """The inner loop: averages of e_j(t) h(t) exp(i dphi(t)), in float32.
 
-Through the pivots t_n of `mmcore.pivots`, and their Lagrange functions l_n(t),
+Through the pivots t_n of `mmcore.observation.pivots`, and their Lagrange functions l_n(t),
 
     <e_j h exp(i dphi)> = sum_n e_j(t_n) h(t_n) <l_n exp(i dphi)>.
 
@@ -16,9 +16,9 @@ import numpy as np
 from numpy.lib.introspect import opt_func_info
 
 from mmcore.arrays import Array, even_slices
-from mmcore.geometry import Geometry
-from mmcore.pivots import PIVOTS
-from mmcore.quadrature import MAX_PANEL_NODES, Rule
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.pivots import PIVOTS
+from mmcore.observation.quadrature import MAX_PANEL_NODES, Rule
 
 BUFFER_SIZE = 72_000  # float32 values; two such buffers stay in a 1 MB L2 cache
 MAX_TABLE_BYTES = 64 * 2**20

@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from mmcore.amplitudes import amplitude_matrices
 from mmcore.arrays import Array, even_slices, triangular_root
-from mmcore.motion import Motion
-from mmcore.pivots import Pivots
-from mmcore.quadrature import gauss_rule
-from mmcore.segments import Setup
+from mmcore.observation.amplitudes import amplitude_matrices
+from mmcore.observation.motion import Motion
+from mmcore.observation.pivots import Pivots
+from mmcore.observation.quadrature import gauss_rule
+from mmcore.observation.segments import Setup
 
 
 class Geometry:

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mmcore import earth
-from mmcore.antenna import response_components
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S, SIDEREAL_RATE_RAD_S
-from mmcore.detectors import DETECTORS
+from mmcore.observation import earth
+from mmcore.observation.antenna import response_components
+from mmcore.observation.detectors import DETECTORS
 
 
 class Motion:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
 from mmcore.arrays import Array, slices
-from mmcore.motion import Motion
-from mmcore.quadrature import gauss_rule
+from mmcore.observation.motion import Motion
+from mmcore.observation.quadrature import gauss_rule
 
 PIVOTS = 9
 LONG_TURN_RAD = 0.8 * np.pi

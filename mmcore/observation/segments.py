@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mmcore.arrays import Array
 from mmcore.checks import check_finite, check_integer, check_number, check_rows
 from mmcore.constants import DAY_S
-from mmcore.detectors import DETECTORS
+from mmcore.observation.detectors import DETECTORS
 
 PAPER_REF_TIME = 1104105616.0  # UTC 2015-01-01
 PAPER_DETECTORS: tuple[str, ...] = ("L1",)

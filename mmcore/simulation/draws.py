@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.fstat import BLOCK_TRIALS
-from mmcore.search import Search
+from mmcore.kernel.fstat import BLOCK_TRIALS
+from mmcore.simulation.search import Search
 
 
 class Draws(NamedTuple):

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcore.antenna import pattern_coefficients
 from mmcore.arrays import Array, dot, slices
-from mmcore.banks import Match
-from mmcore.draws import Draws
-from mmcore.fstat import Kernel, Signals
-from mmcore.search import ONLY, Search, Tiling
+from mmcore.banks.banks import Match
+from mmcore.kernel.fstat import Kernel, Signals
+from mmcore.observation.antenna import pattern_coefficients
+from mmcore.simulation.draws import Draws
+from mmcore.simulation.search import ONLY, Search, Tiling
 
 
 class Effort(NamedTuple):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.banks import Banks, Match
+from mmcore.banks.banks import Banks, Match
+from mmcore.banks.lattices import Lattice
+from mmcore.banks.supersky import FREQUENCY_RANGE_HZ, metrics_of
 from mmcore.checks import check_number
-from mmcore.frames import Frames
-from mmcore.geometry import Geometry
-from mmcore.lattices import Lattice
-from mmcore.points import check_sky
-from mmcore.supersky import FREQUENCY_RANGE_HZ, metrics_of
+from mmcore.kernel.frames import Frames
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.points import check_sky
 
 BANKS = ("paper", "weave")
 MAX_MISMATCH_RANGE = (1e-4, 1000.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.trials import Trials
+from mmcore.simulation.trials import Trials
 
 QUANTITIES = ("mu_fstat", "mu_fstat_ni", "mu_total", "mu_semi", "mu_coh")
 HISTOGRAMMED = QUANTITIES[:2]

@@ -5,17 +5,17 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mmcore.antenna import pattern_coefficients, signal_coefficients
 from mmcore.arrays import Array, dot, slices, unbuffered
 from mmcore.checks import check_integer
-from mmcore.draws import Draws, Stream
-from mmcore.frames import Pairs
-from mmcore.fstat import BLOCK_TRIALS, Kernel
-from mmcore.geometry import Geometry
-from mmcore.loudest import loudest_match
-from mmcore.points import to_points, to_vectors
-from mmcore.search import ONLY, Search, Tiling, check_max_mismatches
-from mmcore.segments import Setup
+from mmcore.kernel.frames import Pairs
+from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
+from mmcore.observation.antenna import pattern_coefficients, signal_coefficients
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.points import to_points, to_vectors
+from mmcore.observation.segments import Setup
+from mmcore.simulation.draws import Draws, Stream
+from mmcore.simulation.loudest import loudest_match
+from mmcore.simulation.search import ONLY, Search, Tiling, check_max_mismatches
 
 GROUP_BLOCKS = 16
 MAX_SEED = 2**63 - 1

@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 from tests.workflow.helpers import MANY, Driver
 from workflow import run_campaign
-from workflow.chunks import Chunking
+from workflow.campaigns.chunks import Chunking
 from workflow.cli import main
 
 

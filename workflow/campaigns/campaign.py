@@ -7,12 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from mmcore import segments as limits
-from mmcore.segments import Setup, check_sensitivities, even_segment_count, even_segments
-from mmcore.supersky import FREQUENCY_RANGE_HZ
-from mmcore.trials import MAX_SEED, MAX_TRIALS
-from workflow.cases import EVEN, Case, Kind, Layout, layout_of
-from workflow.grid_values import (
+from mmcore.banks.supersky import FREQUENCY_RANGE_HZ
+from mmcore.observation import segments as limits
+from mmcore.observation.segments import (
+    Setup,
+    check_sensitivities,
+    even_segment_count,
+    even_segments,
+)
+from mmcore.simulation.trials import MAX_SEED, MAX_TRIALS
+from workflow.campaigns.cases import EVEN, Case, Kind, Layout, layout_of
+from workflow.campaigns.grid_values import (
     Axis,
     Networks,
     Number,

@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from workflow.campaign import Campaign, Grid
+from workflow.campaigns.campaign import Campaign, Grid
 from workflow.errors import InputError
-from workflow.text_files import read_text
+from workflow.inputs.text_files import read_text
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmcore.banks.lattices import Lattice
 from mmcore.constants import DAY_S
-from mmcore.geometry import Geometry
-from mmcore.lattices import Lattice
-from mmcore.search import Search, search_lattice
-from mmcore.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup
+from mmcore.simulation.search import Search, search_lattice
 
 EVEN = -1  # in place of the index of a segment list
 

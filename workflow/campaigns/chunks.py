@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from mmcore.arrays import slices
-from workflow.campaign import Campaign
+from workflow.campaigns.campaign import Campaign
 from workflow.errors import InputError
 
 MAX_CHUNKS = 1_000_000

@@ -7,10 +7,10 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from mmcore.points import check_sky
-from mmcore.search import check_max_mismatches
-from mmcore.segments import check_detectors
-from workflow.segment_files import SegmentList, read_segment_list, split_names
+from mmcore.observation.points import check_sky
+from mmcore.observation.segments import check_detectors
+from mmcore.simulation.search import check_max_mismatches
+from workflow.inputs.segment_files import SegmentList, read_segment_list, split_names
 
 ALL_SKY = "all"
 

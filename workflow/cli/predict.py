@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from workflow.cli_options import JSON_OPTION, whole_number
+from workflow.cli.options import JSON_OPTION, whole_number
 from workflow.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ def numbers(text: str) -> list[float]:
 @JSON_OPTION
 def predict(histogram: Path | None, plot: Path | None, as_json: bool, **options: Any) -> int:
     """Simulate one search's mismatch, here and now."""
-    from workflow import predict_output, prediction
+    from workflow.cli import predict_output
+    from workflow.searches import prediction
 
     _check_outputs(histogram, plot, options["segments"])
     try:
@@ -70,8 +71,8 @@ def predict(histogram: Path | None, plot: Path | None, as_json: bool, **options:
 
 def _take_setup(options: dict[str, Any]) -> "Setup":
     """Remove the options that describe the data, and return their setup."""
-    from mmcore.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup, even_segments
-    from workflow.segment_files import read_setup, split_names
+    from mmcore.observation.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup, even_segments
+    from workflow.inputs.segment_files import read_setup, split_names
 
     path, names = options.pop("segments"), options.pop("detectors")
     t_coh, t_semi, duty = timing = [

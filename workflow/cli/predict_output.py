@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmcore import Setup
-from workflow.prediction import Prediction
+from workflow.searches.prediction import Prediction
 
 
 def prediction_object(setup: Setup, result: Prediction) -> dict[str, Any]:

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from mmcore.formulas import STD_SCALE
-from mmcore.tally import COUNT
-from workflow import costs
-from workflow.comparison import compare_with_paper
+from mmcore.fits.formulas import STD_SCALE
+from mmcore.simulation.tally import COUNT
+from workflow.driver import estimates
 from workflow.errors import InputError
-from workflow.reduction import Fit, Reduction
-from workflow.schema import FORMAT_VERSION
-from workflow.survey import Survey
+from workflow.reduction.comparison import compare_with_paper
+from workflow.reduction.reduction import Fit, Reduction
+from workflow.store.schema import FORMAT_VERSION
+from workflow.store.survey import Survey
 
 MAX_DAMAGE_LINES = 50
 _FIT_TITLES = {"mean": ("Mean", "2%"), "std": ("Width", "9%")}  # with the paper's own RMS error
@@ -18,22 +18,22 @@ _FIT_TITLES = {"mean": ("Mean", "2%"), "std": ("Width", "9%")}  # with the paper
 def dry_run_text(state: Survey) -> str:
     """Describe the work that is left."""
     campaign, pending = state.store.campaign, state.pending()
-    needed, (free_bytes, _) = costs.footprint(state), costs.free_space(state.store.path)
+    needed, (free_bytes, _) = estimates.footprint(state), estimates.free_space(state.store.path)
     rows, columns = state.store.chunking.counts(campaign)
-    hours = float(f"{costs.core_hours(state):.2g}")
+    hours = float(f"{estimates.core_hours(state):.2g}")
     text = _aligned(
         {
             "Cases": f"{campaign.grid.size}",
             "Trials": f"{campaign.trials} a case, of which {campaign.kept} are kept singly",
             "Tasks": f"{len(pending)} to run, of {rows * columns}",
             "Core-hours": f"about {hours:g}, at this machine's speed",
-            "Disk": f"up to {costs.format_bytes(needed.bytes)}, of "
-            f"{costs.format_bytes(free_bytes)} free",
+            "Disk": f"up to {estimates.format_bytes(needed.bytes)}, of "
+            f"{estimates.format_bytes(free_bytes)} free",
             "Inodes": f"up to {needed.inodes}",
         }
     )
     try:
-        costs.check_space(state)
+        estimates.check_space(state)
     except InputError as error:
         return f"{text}\nThe run would be refused: {error}"
     return text

@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from workflow.cli_options import JSON_OPTION, whole_number
+from workflow.cli.options import JSON_OPTION, whole_number
+from workflow.cli.predict import predict
 from workflow.errors import InputError, RunError
-from workflow.predict_command import predict
 
 MAX_WORKERS = 10_000
 INTERRUPTED = 130
@@ -57,8 +57,9 @@ def run(
     **overrides: int | None,
 ) -> int:
     """Run CAMPAIGN, which is a TOML file or `paper`. The same command again resumes."""
-    from workflow import planning, printouts
-    from workflow.campaign_file import load_campaign
+    from workflow.campaigns.campaign_file import load_campaign
+    from workflow.cli import printouts
+    from workflow.driver import resumption
 
     if scheduler is not None and (cluster or workers):
         raise InputError("--scheduler joins a cluster as it is; leave out --cluster and --workers")
@@ -69,13 +70,13 @@ def run(
         site = sites.load_site(cluster)
         script = job_scripts.example_script(site)
     if dry_run:
-        click.echo(printouts.dry_run_text(planning.plan(loaded, store)))
+        click.echo(printouts.dry_run_text(resumption.plan(loaded, store)))
         if site:
             click.echo(f"\n{script}")
         return 0
 
-    from workflow import runner
     from workflow.clusters import openers
+    from workflow.driver import campaign_run
 
     open_pool = partial(openers.local_pool, workers)
     if site:
@@ -85,7 +86,7 @@ def run(
         open_pool = partial(batch_pool, site, workers)
     elif scheduler is not None:
         open_pool = partial(openers.joined_pool, scheduler)
-    click.echo(printouts.results_text(runner.run(loaded, store, open_pool)))
+    click.echo(printouts.results_text(campaign_run.run(loaded, store, open_pool)))
     return 0
 
 
@@ -94,8 +95,8 @@ def run(
 def clean(store: Path) -> int:
     """Cancel the batch jobs that a killed run left in the queue. No results are touched."""
     from workflow.clusters.ledger import cancel_leftover_jobs
-    from workflow.locks import driver_lock
-    from workflow.store import Store
+    from workflow.store.locks import driver_lock
+    from workflow.store.store import Store
 
     root = Store.open(store).path
     with driver_lock(root):
@@ -109,9 +110,9 @@ def clean(store: Path) -> int:
 @JSON_OPTION
 def status(store: Path, verify: bool, as_json: bool) -> int:
     """Say how far a store has got. Exit 0 only if it is complete, and no damage was found."""
-    from workflow.printouts import status_object, status_text
-    from workflow.store import Store
-    from workflow.survey import survey
+    from workflow.cli.printouts import status_object, status_text
+    from workflow.store.store import Store
+    from workflow.store.survey import survey
 
     facts = status_object(survey(Store.open(store), verify=verify), verified=verify)
     click.echo(_dumps(facts) if as_json else status_text(facts))
@@ -123,9 +124,9 @@ def status(store: Path, verify: bool, as_json: bool) -> int:
 @JSON_OPTION
 def fit(store: Path, as_json: bool) -> int:
     """Fit the paper's formulas to the trials that a store has so far. The store is not changed."""
-    from workflow import printouts
-    from workflow.reduction import reduce_checked
-    from workflow.store import Store
+    from workflow.cli import printouts
+    from workflow.reduction.reduction import reduce_checked
+    from workflow.store.store import Store
 
     state, reduction = reduce_checked(Store.open(store))
     complete = not state.pending()

@@ -16,8 +16,8 @@ from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
 from workflow.clusters.sites import Site
 from workflow.errors import describe
-from workflow.locks import Claim
 from workflow.progress import say
+from workflow.store.locks import Claim
 
 
 @contextlib.contextmanager

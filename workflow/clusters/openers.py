@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
 from workflow.errors import describe
-from workflow.locks import Claim
 from workflow.progress import say
+from workflow.store.locks import Claim
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"

@@ -5,10 +5,10 @@ import time
 from distributed import Client
 
 from workflow.errors import RunError, describe
-from workflow.locks import Claim
 from workflow.progress import say
-from workflow.releases import OtherReleaseError, release
-from workflow.tasks import on_worker
+from workflow.store.locks import Claim
+from workflow.tasks.releases import OtherReleaseError, release
+from workflow.tasks.tasks import on_worker
 
 LOOK_INTERVAL_S = 2.0
 REMINDER_INTERVAL_S = 300.0

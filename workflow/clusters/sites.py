@@ -14,7 +14,7 @@ from dask.utils import parse_timedelta
 from workflow.clusters.jobqueue import JOB_CLASSES
 from workflow.clusters.queues import Queue
 from workflow.errors import InputError
-from workflow.text_files import read_text
+from workflow.inputs.text_files import read_text
 
 COMMANDS = {
     "slurm": ("sbatch", "squeue", "scancel"),

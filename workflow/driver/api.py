@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from distributed import Client
     from xarray import DataTree
 
-    from workflow.campaign_file import CampaignSource
-    from workflow.store import StorePath
+    from workflow.campaigns.campaign_file import CampaignSource
+    from workflow.store.store import StorePath
 
 
 def run_campaign(
@@ -44,9 +44,9 @@ def run_campaign(
     RunError
         If tasks failed. Finished work is kept.
     """
-    from workflow.campaign_file import load_campaign
+    from workflow.campaigns.campaign_file import load_campaign
     from workflow.clusters.openers import local_pool, own_pool
-    from workflow.runner import run
+    from workflow.driver.campaign_run import run
 
     loaded = load_campaign(campaign, trials=trials, keep_trials=keep_trials, seed=seed)
     run(loaded, store, partial(local_pool, None) if client is None else partial(own_pool, client))
@@ -63,6 +63,6 @@ def open_store(store: StorePath) -> DataTree:
     """
     import xarray
 
-    from workflow.store import Store
+    from workflow.store.store import Store
 
     return xarray.open_datatree(Store.open(store).path, engine="zarr", chunks={})

@@ -7,21 +7,21 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from mmcore.tally import TALLY_SIZE
-from workflow.campaign import Campaign
-from workflow.chunk_io import RECORDS_PATH, ChunkIO
+from mmcore.simulation.tally import TALLY_SIZE
+from workflow.campaigns.campaign import Campaign
 from workflow.clusters.ledger import cancel_leftover_jobs
 from workflow.clusters.pool import Pool
-from workflow.costs import check_space
+from workflow.driver.dispatch import Pass
+from workflow.driver.estimates import check_space
+from workflow.driver.resumption import plan, target_store
 from workflow.errors import RunError, describe
-from workflow.execution import Pass
-from workflow.locks import Claim, StoreOutOfReachError, driver_lock
-from workflow.planning import plan, target_store
 from workflow.progress import say
-from workflow.reduction import Reduction, reduce_cases, reduce_store
-from workflow.result_tables import write_results
-from workflow.store import StorePath
-from workflow.survey import Survey, survey
+from workflow.reduction.reduction import Reduction, reduce_cases, reduce_store
+from workflow.reduction.result_tables import write_results
+from workflow.store.chunk_io import RECORDS_PATH, ChunkIO
+from workflow.store.locks import Claim, StoreOutOfReachError, driver_lock
+from workflow.store.store import StorePath
+from workflow.store.survey import Survey, survey
 
 # Given the claim on a store and the number of tasks, it starts workers, and later stops them.
 PoolOpener = Callable[[Claim, int], AbstractContextManager[Pool]]

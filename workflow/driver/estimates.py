@@ -8,15 +8,15 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from mmcore.fstat import BATCH_SEGMENTS, BLOCK_TRIALS, Kernel
-from mmcore.geometry import Geometry
-from mmcore.segments import Setup
-from mmcore.trials import run_trials
-from workflow import schema
-from workflow.cases import Case
-from workflow.chunks import Chunk
+from mmcore.kernel.fstat import BATCH_SEGMENTS, BLOCK_TRIALS, Kernel
+from mmcore.observation.geometry import Geometry
+from mmcore.observation.segments import Setup
+from mmcore.simulation.trials import run_trials
+from workflow.campaigns.cases import Case
+from workflow.campaigns.chunks import Chunk
 from workflow.errors import InputError
-from workflow.survey import Survey
+from workflow.store import schema
+from workflow.store.survey import Survey
 
 FILE_OVERHEAD_BYTES = 4096
 SMALL_FILES = 300  # metadata, the summary and the fits

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from workflow.campaign import Campaign
+from workflow.campaigns.campaign import Campaign
 from workflow.errors import InputError
-from workflow.store import Store, StorePath
-from workflow.survey import Survey, survey
+from workflow.store.store import Store, StorePath
+from workflow.store.survey import Survey, survey
 
 
 def target_store(campaign: Campaign, path: StorePath) -> Store:

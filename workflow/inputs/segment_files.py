@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mmcore.segments import PAPER_DETECTORS, SegmentError, Setup
+from mmcore.observation.segments import PAPER_DETECTORS, SegmentError, Setup
 from workflow.errors import InputError
-from workflow.segment_text import parse_segments
-from workflow.text_files import read_bytes, read_text
-from workflow.weave_files import MAGIC, read_weave_setup
+from workflow.inputs.segment_text import parse_segments
+from workflow.inputs.text_files import read_bytes, read_text
+from workflow.inputs.weave_files import MAGIC, read_weave_setup
 
 
 class SegmentList(NamedTuple):

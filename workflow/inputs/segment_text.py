@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from mmcore.constants import DAY_S
-from mmcore.segments import MAX_GPS_TIME, MAX_SEGMENTS, MAX_SPAN_DAYS
+from mmcore.observation.segments import MAX_GPS_TIME, MAX_SEGMENTS, MAX_SPAN_DAYS
 
 MIN_GPS_TIME = 1e8  # 1983. Anything smaller is an index, a duration or a Julian date.
 LAYOUTS = (

@@ -9,8 +9,8 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S
-from mmcore.earth import GPS_EPOCH_JD, TAI_MINUS_GPS_S
-from mmcore.segments import MAX_SEGMENTS
+from mmcore.observation.earth import GPS_EPOCH_JD, TAI_MINUS_GPS_S
+from mmcore.observation.segments import MAX_SEGMENTS
 
 MAGIC = b"SIMPLE  ="
 

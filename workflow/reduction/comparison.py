@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from mmcore.tally import COUNT, mean_and_error
-from workflow.cases import Case
-from workflow.reduction import Reduction
+from mmcore.simulation.tally import COUNT, mean_and_error
+from workflow.campaigns.cases import Case
+from workflow.reduction.reduction import Reduction
 
 
 class Quote(NamedTuple):

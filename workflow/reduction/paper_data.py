@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
-from mmcore.formulas import mean_formula, stack_variables, std_formula
+from mmcore.fits.formulas import mean_formula, stack_variables, std_formula
 
 FIT_FILE = Path(__file__).parent / "data" / "paper_fit.json"
 SUMMARY_FILE = FIT_FILE.with_name("paper_summary.csv")

@@ -9,15 +9,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
-from mmcore.fitting import FORMULAS, Formula, refit
-from mmcore.tally import COUNT, pool
-from workflow.cases import Case
-from workflow.chunk_io import ChunkIO
-from workflow.chunks import Chunk
+from mmcore.fits.fitting import FORMULAS, Formula, refit
+from mmcore.simulation.tally import COUNT, pool
+from workflow.campaigns.cases import Case
+from workflow.campaigns.chunks import Chunk
 from workflow.errors import RunError
-from workflow.schema import TALLY
-from workflow.store import Store
-from workflow.survey import Survey, survey
+from workflow.store.chunk_io import ChunkIO
+from workflow.store.schema import TALLY
+from workflow.store.store import Store
+from workflow.store.survey import Survey, survey
 
 POINT_LABELS = ("t_coh_days", "t_semi_days", "semi_max", "coh_max")
 MIN_SIGMA = 1e-9  # keeps a weight finite if every trial has the same mismatch

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mmcore import tally
-from mmcore.formulas import STD_SCALE
-from workflow.reduction import POINT_LABELS, Fit, Reduction
-from workflow.schema import (
+from mmcore.fits.formulas import STD_SCALE
+from mmcore.simulation import tally
+from workflow.reduction.reduction import POINT_LABELS, Fit, Reduction
+from workflow.store.schema import (
     CASE_LABELS,
     MISMATCH_NAMES,
     Column,
@@ -14,8 +14,8 @@ from workflow.schema import (
     axis_labels,
     case_labels,
 )
-from workflow.store import Store
-from workflow.zarr_arrays import write_attributes, write_table
+from workflow.store.store import Store
+from workflow.store.zarr_arrays import write_attributes, write_table
 
 _STATISTICS = {"mean": "mean", "std": "standard deviation"}
 

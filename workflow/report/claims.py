@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from mmcore import tally
-from workflow.comparison import QUOTES, compare_with_paper
-from workflow.reduction import Reduction
+from mmcore.simulation import tally
+from workflow.reduction.comparison import QUOTES, compare_with_paper
+from workflow.reduction.reduction import Reduction
 from workflow.report.offsets import OUTER_SHARE, OffsetStudy
 from workflow.report.results import Table, label
 

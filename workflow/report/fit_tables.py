@@ -6,8 +6,8 @@ import numpy as np
 
 from mmcore import Lattice
 from mmcore.arrays import Array
-from mmcore.fitting import cross_validate, prediction_errors, refit
-from workflow.reduction import POINT_LABELS, Fit, Reduction
+from mmcore.fits.fitting import cross_validate, prediction_errors, refit
+from workflow.reduction.reduction import POINT_LABELS, Fit, Reduction
 from workflow.report.results import NotEnoughDataError, Table
 
 MAX_FOLDS = 4

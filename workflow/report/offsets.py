@@ -10,12 +10,12 @@ import zarr
 
 from mmcore import published_mean
 from mmcore.arrays import Array
-from mmcore.fstat import BLOCK_TRIALS, Kernel
-from mmcore.geometry import Geometry
-from mmcore.trials import run_at_offsets, run_trials
-from workflow.cases import Case
+from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.trials import run_at_offsets, run_trials
+from workflow.campaigns.cases import Case
 from workflow.report.results import Results, cases_of, nearest, values_of
-from workflow.schema import point_axes
+from workflow.store.schema import point_axes
 
 WANTED_TRIALS = 5000  # for the profiles; with fewer in the store, they are simulated
 MAX_TRIALS_READ = 200_000

@@ -12,13 +12,13 @@ import jinja2
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from workflow.campaigns.grid_values import shown
+from workflow.cli.printouts import status_object
 from workflow.errors import InputError
-from workflow.grid_values import shown
-from workflow.printouts import status_object
 from workflow.report import claims, fit_tables, offset_plots, plots
 from workflow.report.offsets import offset_study
 from workflow.report.results import NotEnoughDataError, Results, Table, cases_of, spread_out
-from workflow.store import StorePath
+from workflow.store.store import StorePath
 
 MAX_KINDS = 4
 MAX_ROWS_SHOWN = 24

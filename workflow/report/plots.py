@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter
 
-from mmcore import tally
+from mmcore.simulation import tally
 from workflow.report import style
 from workflow.report.results import (
     NotEnoughDataError,

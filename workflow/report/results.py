@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.tally import COUNT
-from workflow.cases import Case, Kind
-from workflow.reduction import reduce_checked
-from workflow.store import Store, StorePath
+from mmcore.simulation.tally import COUNT
+from workflow.campaigns.cases import Case, Kind
+from workflow.reduction.reduction import reduce_checked
+from workflow.store.store import Store, StorePath
 
 if TYPE_CHECKING:
     from workflow.report.offsets import OffsetStudy

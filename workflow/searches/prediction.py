@@ -11,13 +11,13 @@ from mmcore import Setup, published_mean, published_std
 from mmcore.arrays import Array
 from mmcore.checks import check_integer
 from mmcore.constants import DAY_S
-from mmcore.fstat import BLOCK_TRIALS, Kernel
-from mmcore.geometry import Geometry
-from mmcore.search import Search, check_max_mismatches
-from mmcore.tally import BINS, COUNT, HISTOGRAMS, TALLY_SIZE, add_to_tally, moments
-from mmcore.trials import MAX_SEED, run_trials
-from workflow.cases import Case, Kind, layout_of
-from workflow.paper_data import refitted_mean
+from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.search import Search, check_max_mismatches
+from mmcore.simulation.tally import BINS, COUNT, HISTOGRAMS, TALLY_SIZE, add_to_tally, moments
+from mmcore.simulation.trials import MAX_SEED, run_trials
+from workflow.campaigns.cases import Case, Kind, layout_of
+from workflow.reduction.paper_data import refitted_mean
 
 TARGET_ERROR = 0.002
 MIN_AUTOMATIC_TRIALS = 1024

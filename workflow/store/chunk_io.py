@@ -8,9 +8,9 @@ import numpy as np
 import zarr
 
 from mmcore.arrays import Array
-from workflow.chunks import Chunk, Done
-from workflow.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
-from workflow.zarr_arrays import chunk_file, write_chunk
+from workflow.campaigns.chunks import Chunk, Done
+from workflow.store.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
+from workflow.store.zarr_arrays import chunk_file, write_chunk
 
 RECORDS_PATH = "tallies/record"
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.tally import BINS, HISTOGRAMMED, QUANTITIES
-from workflow.cases import Case
+from mmcore.simulation.tally import BINS, HISTOGRAMMED, QUANTITIES
+from workflow.campaigns.cases import Case
 
 FORMAT_NAME = "cw-mismatch store"
 FORMAT_VERSION = 1
@@ -72,7 +72,7 @@ TRIAL_VARIABLES = {
     ),
 }
 
-# A record is two bookkeeping fields, and then a tally as `mmcore.tally` lays it out.
+# A record is two bookkeeping fields, and then a tally as `mmcore.simulation.tally` lays it out.
 RECORD = Variable(("case", "block", "field"), "tally of a block of trials; NaN until it is done")
 RECORD_FIELDS = (
     "n_kept",

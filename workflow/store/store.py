@@ -13,13 +13,13 @@ from typing import Any, Self
 import numpy as np
 import zarr
 
-from workflow import schema
-from workflow.campaign import Campaign
-from workflow.chunk_io import RECORDS_PATH
-from workflow.chunks import Chunk, Chunking
+from workflow.campaigns.campaign import Campaign
+from workflow.campaigns.chunks import Chunk, Chunking
 from workflow.errors import InputError
-from workflow.locks import LOCK_FILE
-from workflow.zarr_arrays import consolidate, create_array, write_attributes, write_table
+from workflow.store import schema
+from workflow.store.chunk_io import RECORDS_PATH
+from workflow.store.locks import LOCK_FILE
+from workflow.store.zarr_arrays import consolidate, create_array, write_attributes, write_table
 
 StorePath = str | os.PathLike[str]
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mmcore.arrays import Array
-from workflow import schema
-from workflow.chunk_io import RECORDS_PATH, ChunkIO, done_in
-from workflow.chunks import Chunk, Done
-from workflow.store import Store, read_metadata
-from workflow.zarr_arrays import chunk_file, file_fault
+from workflow.campaigns.chunks import Chunk, Done
+from workflow.store import schema
+from workflow.store.chunk_io import RECORDS_PATH, ChunkIO, done_in
+from workflow.store.store import Store, read_metadata
+from workflow.store.zarr_arrays import chunk_file, file_fault
 
 _UNREADABLE = "missing or unreadable"
 

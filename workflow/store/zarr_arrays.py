@@ -13,7 +13,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from mmcore.arrays import Array
-from workflow.schema import Table, Variable
+from workflow.store.schema import Table, Variable
 
 
 def create_array(

@@ -12,13 +12,13 @@ from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from distributed import Client, Future
 
-from mmcore.geometry import Geometry
-from workflow import tasks
-from workflow.cases import Case
-from workflow.chunks import Chunk
-from workflow.locks import Claim
-from workflow.releases import release
-from workflow.store import Store
+from mmcore.observation.geometry import Geometry
+from workflow.campaigns.cases import Case
+from workflow.campaigns.chunks import Chunk
+from workflow.store.locks import Claim
+from workflow.store.store import Store
+from workflow.tasks import tasks
+from workflow.tasks.releases import release
 
 
 class Graph:

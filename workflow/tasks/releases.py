@@ -18,7 +18,7 @@ class OtherReleaseError(RunError):
 def release() -> str:
     """Return the version and a digest of the source, since installs from git share a version."""
     digest = hashlib.sha256()
-    for folder in Path(mmcore.__file__).parent, Path(__file__).parent:
+    for folder in Path(mmcore.__file__).parent, Path(__file__).parents[1]:
         for path in sorted(folder.rglob("*.py")):
             digest.update(path.read_bytes())
     return f"{importlib.metadata.version('cw-mismatch')} (source {digest.hexdigest()[:8]})"

@@ -12,21 +12,21 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
-from mmcore.fstat import Kernel
-from mmcore.geometry import Geometry
-from mmcore.search import Search
-from mmcore.tally import add_to_tally
-from mmcore.trials import run_trials
-from workflow import schema
-from workflow.cases import Case
-from workflow.chunk_io import Advance, ChunkIO, done_in
-from workflow.chunks import Chunk
+from mmcore.kernel.fstat import Kernel
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.search import Search
+from mmcore.simulation.tally import add_to_tally
+from mmcore.simulation.trials import run_trials
+from workflow.campaigns.cases import Case
+from workflow.campaigns.chunks import Chunk
 from workflow.errors import RunError, describe
-from workflow.locks import Claim
-from workflow.reduction import Reduction, merge_row, reduce_cases
-from workflow.releases import require_release
-from workflow.result_tables import write_results
-from workflow.store import Store
+from workflow.reduction.reduction import Reduction, merge_row, reduce_cases
+from workflow.reduction.result_tables import write_results
+from workflow.store import schema
+from workflow.store.chunk_io import Advance, ChunkIO, done_in
+from workflow.store.locks import Claim
+from workflow.store.store import Store
+from workflow.tasks.releases import require_release
 
 _THREAD = threading.local()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmcore import Lattice
-from mmcore.lattices import shortest_vectors
+from mmcore.banks.lattices import shortest_vectors
 
 EVERY_LATTICE = pytest.mark.parametrize("name, n", [*itertools.product(("Ans", "Zn"), range(1, 6))])
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore import fitting, tally
-from mmcore.formulas import PUBLISHED_MEAN, PUBLISHED_STD
+from mmcore.fits import fitting
+from mmcore.fits.formulas import PUBLISHED_MEAN, PUBLISHED_STD
+from mmcore.simulation import tally
 
 SIZES = (0.05, 0.3, 1, 4, 20)
 GRID = np.array(list(itertools.product((1, 3, 7), (120, 360), SIZES, SIZES))).T

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore import overlaps, quadrature
-from mmcore.bandwidth import MANY_SEGMENTS
+from mmcore.kernel import overlaps
+from mmcore.kernel.bandwidth import MANY_SEGMENTS
+from mmcore.observation import quadrature
 from tests.plain import PlainSegment, plain_templates, plain_trials
 
 DAY = 86400

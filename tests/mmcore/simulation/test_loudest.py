@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore import loudest
-from mmcore.geometry import Geometry
-from mmcore.search import Search
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation import loudest
+from mmcore.simulation.search import Search
 
 SETUP = mmcore.paper_setup(1, 20, 0.25)
 

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import mmcore
-from mmcore.fstat import Kernel
-from mmcore.geometry import Geometry
-from mmcore.search import Search
-from mmcore.trials import run_trials
+from mmcore.kernel.fstat import Kernel
+from mmcore.observation.geometry import Geometry
+from mmcore.simulation.search import Search
+from mmcore.simulation.trials import run_trials
 from tests.frozen import RAGGED
 from tests.plain import plain_templates
 

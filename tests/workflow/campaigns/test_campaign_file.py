@@ -5,8 +5,8 @@ import pytest
 
 from tests.workflow.helpers import MANY
 from workflow import InputError
-from workflow.campaign_file import load_campaign
-from workflow.cases import Kind
+from workflow.campaigns.campaign_file import load_campaign
+from workflow.campaigns.cases import Kind
 
 
 def load(tmp_path, text):

@@ -11,7 +11,7 @@ import pytest
 
 import mmcore
 import workflow
-from tests.workflow import fake_condor
+from tests.workflow.clusters import fake_condor
 from tests.workflow.helpers import assert_same_results, chunks_done, write_profile
 from workflow.clusters import batch_pool
 
@@ -19,7 +19,8 @@ pytest.importorskip("htcondor2", reason="HTCondor's Python bindings exist only f
 
 # Run in each worker at start-up, this takes the store out of its reach.
 NO_SHARED_STORE = """
-from workflow import chunk_io, locks
+from workflow.store import chunk_io
+from workflow.store import locks
 def visible(self): return False
 locks.Claim.visible = visible
 chunk_io.ChunkIO.write = chunk_io.ChunkIO.read_records = None
@@ -27,7 +28,7 @@ chunk_io.ChunkIO.write = chunk_io.ChunkIO.read_records = None
 # This ends a worker as it starts on one chunk too many.
 SHORT_LIFE = """
 import itertools, os
-from workflow import tasks
+from workflow.tasks import tasks
 def dask_setup(worker):
     real, started = tasks.advance_chunk, itertools.count()
     tasks.advance_chunk = lambda *args: real(*args) if next(started) < {chunks} else os._exit(1)

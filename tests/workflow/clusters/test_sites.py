@@ -6,12 +6,12 @@ from pathlib import Path
 import dask
 import pytest
 
-from tests.workflow import fake_condor
+from tests.workflow.clusters import fake_condor
 from workflow import InputError
 from workflow.clusters.job_scripts import job_script
 from workflow.clusters.sites import load_site
 
-PROFILES = Path(__file__).parents[2] / "cluster"
+PROFILES = Path(__file__).parents[3] / "cluster"
 CONDOR_KEYS = {
     *("my.daskworkername", "my.jobid", "my.daskworkercores", "my.daskworkermemory", "logdirectory"),
     *("my.daskworkerdisk", "batch_name", "requestcpus", "requestmemory", "requestdisk", "universe"),

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(  # a site's own SLURM is never used
 # Run in each worker at start-up, this leaves time to cancel jobs before the campaign ends.
 SLOW_TASKS = """
 import time
-from workflow import tasks
+from workflow.tasks import tasks
 def dask_setup(worker):
     real = tasks.advance_chunk
     tasks.advance_chunk = lambda *args: time.sleep(0.2) or real(*args)
@@ -81,7 +81,7 @@ def test_the_next_run_cancels_a_killed_drivers_jobs(
 
 def test_the_driver_as_a_job(mismatch, profile, many, store, undisturbed, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    script = Path(__file__).parents[2] / "cluster" / "driver.sbatch"
+    script = Path(__file__).parents[3] / "cluster" / "driver.sbatch"
     command = ["sbatch", script, many, "--store", store, "--cluster", profile(workers=1)]
     subprocess.run(command, cwd=store.parent, check=True)
     wait_until(lambda: not queued())

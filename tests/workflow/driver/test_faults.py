@@ -10,9 +10,11 @@ import psutil
 import pytest
 
 from tests.workflow.helpers import FEW, assert_same_results, chunks_done, group
-from workflow import RunError, execution, run_campaign, tasks
-from workflow.chunk_io import ChunkIO
-from workflow.locks import Claim
+from workflow import RunError, run_campaign
+from workflow.driver import dispatch
+from workflow.store.chunk_io import ChunkIO
+from workflow.store.locks import Claim
+from workflow.tasks import tasks
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -123,7 +125,7 @@ def test_a_worker_that_cannot_see_the_store_joins_late(
 
 
 def test_joining_a_scheduler(mismatch, many, store, undisturbed, client, monkeypatch):
-    monkeypatch.setattr(execution, "TASKS_AT_ONCE", 16)  # as for a very large campaign
+    monkeypatch.setattr(dispatch, "TASKS_AT_ONCE", 16)  # as for a very large campaign
     mismatch("run", many, "--store", store, "--scheduler", client.scheduler.address)
     assert_same_results(store, undisturbed)
     assert len(client.nthreads()) == 2  # the cluster is left running

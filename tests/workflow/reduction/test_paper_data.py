@@ -7,7 +7,7 @@ import pytest
 
 import mmcore
 import workflow
-from workflow.paper_data import FIT_FILE
+from workflow.reduction.paper_data import FIT_FILE
 
 SUMMARY = workflow.paper_summary()
 LATTICE = mmcore.Lattice("Ans", 4)

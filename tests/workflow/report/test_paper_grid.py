@@ -12,7 +12,7 @@ import pytest
 import mmcore
 from tests.workflow.helpers import group, snapshot
 from workflow import report, run_campaign
-from workflow.campaign_file import load_campaign
+from workflow.campaigns.campaign_file import load_campaign
 from workflow.report import offsets
 
 
@@ -127,7 +127,7 @@ def test_a_report_overwrites_nothing_of_the_users(mismatch, part, tmp_path):
 
 @pytest.mark.parametrize("page", ["reusing-the-store.md", "python.md"])
 def test_the_guides_examples(part, tmp_path, monkeypatch, page):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    text = (Path(__file__).parents[3] / "docs" / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     shutil.copytree(part.parent, tmp_path / "results")
     monkeypatch.chdir(tmp_path)

@@ -13,13 +13,16 @@ import pytest
 import xarray as xr
 
 import mmcore
-from mmcore.tally import QUANTITIES
+from mmcore.simulation.tally import QUANTITIES
 from tests.frozen import RAGGED
 from tests.workflow.helpers import FEW, assert_same_results, group, snapshot
-from workflow import InputError, costs, open_store, run_campaign, schema, tasks
-from workflow.campaign_file import load_campaign
-from workflow.planning import plan
-from workflow.zarr_arrays import create_array, write_chunk
+from workflow import InputError, open_store, run_campaign
+from workflow.campaigns.campaign_file import load_campaign
+from workflow.driver import estimates
+from workflow.driver.resumption import plan
+from workflow.store import schema
+from workflow.store.zarr_arrays import create_array, write_chunk
+from workflow.tasks import tasks
 
 
 @pytest.fixture
@@ -179,7 +182,7 @@ def test_a_later_format_is_refused(undisturbed, store):
 
 def test_a_store_of_format_1_opens_whole_and_extends(mismatch, tmp_path, client):
     """The fixture was written by `run_campaign(FEW, ..., trials=20, keep_trials=8)`."""
-    with tarfile.open(Path(__file__).parents[1] / "data" / "store-v1.tar.gz") as archive:
+    with tarfile.open(Path(__file__).parents[2] / "data" / "store-v1.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     old = tmp_path / "store-v1"
     mismatch("status", old, "--verify")
@@ -208,7 +211,7 @@ def test_a_dry_run_of_the_paper_writes_nothing(mismatch, store):
 
 
 def test_the_estimates_bound_the_real_store(undisturbed, many, store):
-    estimate = costs.footprint(plan(load_campaign(many), store))
+    estimate = estimates.footprint(plan(load_campaign(many), store))
     files = list(undisturbed.rglob("*"))
     assert len(files) <= estimate.inodes <= 1.3 * len(files)
     used = sum(path.stat().st_size for path in files)
@@ -217,7 +220,7 @@ def test_the_estimates_bound_the_real_store(undisturbed, many, store):
 
 @pytest.mark.parametrize("free, word", [((10**4, 10**9), "kB is free"), ((10**12, 50), "inodes")])
 def test_a_run_that_cannot_fit_says_so_first(mismatch, many, store, monkeypatch, free, word):
-    monkeypatch.setattr(costs, "free_space", lambda _: free)
+    monkeypatch.setattr(estimates, "free_space", lambda _: free)
     message = mismatch("run", many, "--store", store, status=2).err
     assert word in message
     assert "--keep-trials" in message

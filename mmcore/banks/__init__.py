@@ -1,0 +1,1 @@
+"""Supersky metrics, and the lattice banks that they lay out."""

@@ -1,0 +1,1 @@
+"""The noise-free F-statistic of given signals and templates."""

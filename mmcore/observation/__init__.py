@@ -1,0 +1,1 @@
+"""What is observed: detectors, segments, and each segment's bases for phase and response."""

@@ -1,0 +1,1 @@
+"""A campaign's file, its cases and their chunks."""

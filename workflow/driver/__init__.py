@@ -1,0 +1,1 @@
+"""Running a campaign, in the user's own process."""

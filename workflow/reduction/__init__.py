@@ -1,0 +1,1 @@
+"""From a store's tallies to summaries and fits."""

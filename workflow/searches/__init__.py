@@ -1,0 +1,1 @@
+"""Questions about one search: its mismatch, depth and cost, and the best setup."""

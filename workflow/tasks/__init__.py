@@ -1,0 +1,1 @@
+"""What workers run, and the graph that joins it."""
