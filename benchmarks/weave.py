@@ -87,7 +87,7 @@ class Weave:
         directions = np.random.default_rng(0).normal(size=(4000, 3 + row.spindowns))
         directions[:, :2] *= row.sky is None
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        steps = np.linalg.solve(self._metric._whitening, directions.T).T
+        steps = np.linalg.solve(self._metric.whitening, directions.T).T
         self._steps = reach * np.sqrt(row.semi_max) * steps
 
     def loss(self, signal: Array, cos_iota: float, psi: float, seed: int) -> float:

@@ -70,9 +70,9 @@ class PlainSegment:
 
 def nearest_template(metric, points, max_mismatch, shift, lattice, origin):
     """The nearest template of a shifted bank, and the metric distance to its lattice point."""
-    from_unit = np.linalg.inv(metric._whitening) * np.sqrt(max_mismatch)
+    from_unit = np.linalg.inv(metric.whitening) * np.sqrt(max_mismatch)
     coordinates = metric.to_supersky(points)
-    unit = (coordinates - origin) @ metric._whitening.T / np.sqrt(
+    unit = (coordinates - origin) @ metric.whitening.T / np.sqrt(
         max_mismatch
     ) + shift @ lattice.generator.T
     steps = lattice.nearest(unit) - unit

@@ -36,7 +36,7 @@ class Banks:
         self._origin = frequency_vector(frequency_hz, len(metrics[0].sky_offsets) - 1)
         self.lattice = lattice
         self._to_aligned, self._from_aligned = np.stack(list(map(alignment, metrics)), axis=1)
-        self._whitening = np.array([metric._whitening for metric in metrics])
+        self._whitening = np.array([metric.whitening for metric in metrics])
         # These three are for a maximum mismatch of one.
         tiled = slice(-lattice.dimensions, None)
         self._to_cells = np.linalg.inv(lattice.generator) @ self._whitening[:, tiled]

@@ -26,19 +26,21 @@ class SuperskyMetric:
     ----------
     matrix
         The metric in (n_a, n_b, nu_dot, ..., nu).
+    whitening
+        Its lower triangular root: ``matrix = whitening.T @ whitening``.
     sky_axes
         (3, 3). Its rows are the axes of n_a, n_b and n_c, in equatorial coordinates.
     sky_offsets
         (1 + spindowns, 3), such that (nu, nu_dot, ...) = (f, fdot, ...) + sky_offsets @ n.
     """
 
-    _whitening: Array  # lower triangular, with matrix = whitening.T @ whitening
+    whitening: Array
     sky_axes: Array
     sky_offsets: Array
 
     @property
     def matrix(self) -> Array:
-        return self._whitening.T @ self._whitening
+        return self.whitening.T @ self.whitening
 
     def to_supersky(self, points: ArrayLike) -> Array:
         """Turn (n, 3 + spindowns) points (alpha, delta, f, fdot, ...) into (A, B, nu_dot, ..., nu).
@@ -56,7 +58,7 @@ class SuperskyMetric:
 
         `hemisphere` (+1 or -1) says which disc each point belongs to; by default, the sign of A.
         """
-        reduced = check_rows("coordinates", coordinates, len(self._whitening)).T
+        reduced = check_rows("coordinates", coordinates, len(self.whitening)).T
         side = reduced[0] if hemisphere is None else check_finite("hemisphere", hemisphere)
         side = np.broadcast_to(hemisphere_of(side), reduced.shape[1])
         aligned = np.array([side, side * reduced[0] - 1, *reduced[1:]])

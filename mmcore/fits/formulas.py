@@ -117,7 +117,7 @@ def published_template_mismatch(
     mu_coh
         The coherent metric mismatch, averaged over segments, like `Trials.mu_coh`.
     """
-    whitened = check_rows("offsets", offsets, len(metric.matrix)) @ metric._whitening.T
+    whitened = check_rows("offsets", offsets, len(metric.matrix)) @ metric.whitening.T
     return published_mean(t_coh_days, t_semi_days, np.sum(whitened**2, axis=1), mu_coh)
 
 

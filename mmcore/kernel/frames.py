@@ -47,37 +47,24 @@ class Frames:
     """The coordinates of each of a search's segments. Methods take a slice of the segments."""
 
     def __init__(self, geometry: Geometry, metrics: SuperskyMetrics, frequency_hz: float) -> None:
-        setup, motion = geometry.setup, geometry.motion
-        count, spins = len(metrics.coherent), setup.spindowns + 1
-        self._origin = frequency_vector(frequency_hz, setup.spindowns)
+        self._origin = frequency_vector(frequency_hz, geometry.setup.spindowns)
         to_own, from_own = np.stack(list(map(_frame, metrics.coherent)), axis=1)
         to_semi, from_semi = _frame(metrics.semi)
+        to_clock = _clock_matrices(geometry)
+        self._dtype = _precision(geometry, to_clock, from_semi)
+
         self._to_semi = to_semi[None]
-
-        to_clock = np.zeros((count, 1 + spins, 3 + spins))  # the Rømer delay, and then G_s
-        to_clock[:, 0, :3] = motion.centre_s
-        to_clock[:, 1:, 3:] = spin_propagator(motion.middle - setup.ref_time, setup.spindowns)
-        # The amplitudes' linear part is (G_s, f0 n). The last spin has no cross term F_s - G_s.
-        factor = geometry.phase_factor
-        linear = factor[..., :spins] @ to_clock[:, 1:]
-        linear[..., :3] = frequency_hz * factor[..., spins : spins + 3]
-        pair_to_phase = np.dstack([linear @ from_semi, geometry.from_monomials()[..., spins:]])
-        move_to_phase = np.dstack([linear @ from_own, np.delete(factor, spins - 1, axis=2)])
-
-        drift_hz = np.abs(to_clock[:, 1, 4:]) @ np.linalg.norm(from_semi[4:, 3:], axis=1)
-        cross_rad = drift_hz * np.linalg.norm(factor[..., spins : spins + 3], axis=(1, 2))
-        self._dtype = np.float32 if cross_rad.max() < MAX_FLOAT32_CROSS_RAD else np.float64
-
-        sky_scales = np.array([each._whitening.diagonal()[:2] for each in metrics.coherent])
-        sky_steps = np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:]) / sky_scales
-        self._sky_steps = self._cast(sky_steps.T[..., None])
-        self._squared_scales = self._cast(np.c_[sky_scales**2, np.ones((count, spins))].T)
         self._semi_to_own = self._cast(to_own[:, 1:] @ from_semi)
+        self._sky_steps, self._squared_scales = map(self._cast, _scales(metrics))
         # These give the aligned sky and the clock of a point, and the sky and the clock of a move.
         self._to_start = self._cast(np.hstack([to_own[:, :3], to_clock]))
         self._to_change = self._cast(np.hstack([from_own[:, :3], to_clock @ from_own]))
-        self._pair_to_phase = self._cast(-pair_to_phase)  # dphi is the signal's less the template's
-        self._move_to_phase = self._cast(-move_to_phase)
+
+        linear = _linear_phase(geometry, to_clock, frequency_hz)
+        of_monomials, of_cross_terms = _cross_phase(geometry)
+        # dphi is the signal's phase less the template's.
+        self._pair_to_phase = self._cast(-np.dstack([linear @ from_semi, of_monomials]))
+        self._move_to_phase = self._cast(-np.dstack([linear @ from_own, of_cross_terms]))
 
     def pairs(self, signals: Array, templates: Array) -> Pairs:
         """Prepare signals and templates, each (4 + spindowns, G, M)."""
@@ -128,8 +115,50 @@ def _frame(metric: SuperskyMetric) -> tuple[Array, Array]:
     """Return the matrix from differences of vectors to separations, and its inverse."""
     forward, back = alignment(metric)
     scaling = np.eye(len(forward))
-    scaling[3:, 3:] = metric._whitening[2:, 2:]
+    scaling[3:, 3:] = metric.whitening[2:, 2:]
     return scaling @ forward, back @ np.linalg.inv(scaling)
+
+
+def _clock_matrices(geometry: Geometry) -> Array:
+    """Return the matrices from a point to its *clock* in each segment: the Rømer delay, and G_s."""
+    setup, motion = geometry.setup, geometry.motion
+    to_clock = np.zeros((len(motion.middle), 2 + setup.spindowns, 4 + setup.spindowns))
+    to_clock[:, 0, :3] = motion.centre_s
+    to_clock[:, 1:, 3:] = spin_propagator(motion.middle - setup.ref_time, setup.spindowns)
+    return to_clock
+
+
+def _linear_phase(geometry: Geometry, to_clock: Array, frequency_hz: float) -> Array:
+    """Return the matrices from a point to the phase of the amplitudes' linear part, (G_s, f0 n)."""
+    factor, spins = geometry.phase_factor, geometry.setup.spindowns + 1
+    linear = factor[..., :spins] @ to_clock[:, 1:]
+    linear[..., :3] = frequency_hz * factor[..., spins : spins + 3]
+    return linear
+
+
+def _cross_phase(geometry: Geometry) -> tuple[Array, Array]:
+    """Return the matrices to the rest of the phase: from cross monomials, and from cross terms.
+
+    The last spin has no cross term F_s - G_s.
+    """
+    spins = geometry.setup.spindowns + 1
+    return geometry.from_monomials()[..., spins:], np.delete(geometry.phase_factor, spins - 1, 2)
+
+
+def _precision(geometry: Geometry, to_clock: Array, from_semi: Array) -> type[np.floating]:
+    """Return float32, unless the signals drift so far from f0 that the cross terms need more."""
+    spins = geometry.setup.spindowns + 1
+    drift_hz = np.abs(to_clock[:, 1, 4:]) @ np.linalg.norm(from_semi[4:, 3:], axis=1)
+    rad_per_hz = np.linalg.norm(geometry.phase_factor[..., spins : spins + 3], axis=(1, 2))
+    return np.float32 if (drift_hz * rad_per_hz).max() < MAX_FLOAT32_CROSS_RAD else np.float64
+
+
+def _scales(metrics: SuperskyMetrics) -> tuple[Array, Array]:
+    """Return each segment's whitened unit steps in (n_a, n_b), and its metric in separations."""
+    sky_scales = np.array([each.whitening.diagonal()[:2] for each in metrics.coherent])
+    sky_steps = np.minimum(1, MAX_SKY_STEP * sky_scales[:, 1:]) / sky_scales
+    spin_scales = np.ones((len(sky_scales), len(metrics.semi.sky_offsets)))
+    return sky_steps.T[..., None], np.c_[sky_scales**2, spin_scales].T
 
 
 def _cross_terms(sky: Array, clock: Array, out: Array) -> None:
