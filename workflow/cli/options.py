@@ -1,7 +1,11 @@
 """Options that several commands have."""
 
+from pathlib import Path
+
 import click
 
+FOLDER = click.Path(path_type=Path)
+STORE_ARGUMENT = click.argument("store", type=FOLDER, metavar="DIR")
 JSON_OPTION = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 

@@ -49,7 +49,8 @@ def run_campaign(
     from workflow.driver.campaign_run import run
 
     loaded = load_campaign(campaign, trials=trials, keep_trials=keep_trials, seed=seed)
-    run(loaded, store, partial(local_pool, None) if client is None else partial(own_pool, client))
+    open_pool = partial(local_pool, None) if client is None else partial(own_pool, client)
+    run(loaded, store, open_pool)
     return open_store(store)
 
 

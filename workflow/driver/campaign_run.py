@@ -1,4 +1,4 @@
-"""Running a campaign, from the plan to the fits."""
+"""Running a campaign, from the survey of its store to the fits."""
 
 import contextlib
 import itertools
@@ -13,7 +13,7 @@ from workflow.clusters.ledger import cancel_leftover_jobs
 from workflow.clusters.pool import Pool
 from workflow.driver.dispatch import Pass
 from workflow.driver.estimates import check_space
-from workflow.driver.resumption import plan, target_store
+from workflow.driver.resumption import survey_target, target_store
 from workflow.errors import RunError, describe
 from workflow.progress import say
 from workflow.reduction.reduction import Reduction, reduce_cases, reduce_store
@@ -37,10 +37,10 @@ def run(campaign: Campaign, path: StorePath, open_pool: PoolOpener) -> Reduction
             cancel_leftover_jobs(store.path)
         except RunError as error:
             say(f"Warning: {error}")  # such jobs cannot write, so they need not hold up this run
-        state = plan(campaign, path)
+        state = survey_target(campaign, path)
         if f"{RECORDS_PATH}/zarr.json" in state.damage:
             state.store.lay_out()
-            state = plan(campaign, path)
+            state = survey_target(campaign, path)
         store, pending = state.store, state.pending()
         if state.complete:
             say(f"{store.path} is complete, with {store.campaign.trials:,} trials a case.")

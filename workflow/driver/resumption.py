@@ -37,6 +37,6 @@ def target_store(campaign: Campaign, path: StorePath) -> Store:
     return replace(store, campaign=goal, summarised=store.summarised and unchanged)
 
 
-def plan(campaign: Campaign, path: StorePath) -> Survey:
+def survey_target(campaign: Campaign, path: StorePath) -> Survey:
     """Find what is left to do. Every file is checked, so that damaged chunks are run again."""
     return survey(target_store(campaign, path), verify=True)

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from workflow.campaigns.grid_values import shown
-from workflow.cli.printouts import status_object
 from workflow.errors import InputError
 from workflow.report import claims, fit_tables, offset_plots, plots
 from workflow.report.offsets import offset_study
 from workflow.report.results import NotEnoughDataError, Results, Table, cases_of, spread_out
+from workflow.store.status import status_object
 from workflow.store.store import StorePath
 
 MAX_KINDS = 4

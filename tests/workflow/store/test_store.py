@@ -19,7 +19,7 @@ from tests.workflow.helpers import FEW, assert_same_results, group, snapshot
 from workflow import InputError, open_store, run_campaign
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.driver import estimates
-from workflow.driver.resumption import plan
+from workflow.driver.resumption import survey_target
 from workflow.store import schema
 from workflow.store.zarr_arrays import create_array, write_chunk
 from workflow.tasks import tasks
@@ -211,7 +211,7 @@ def test_a_dry_run_of_the_paper_writes_nothing(mismatch, store):
 
 
 def test_the_estimates_bound_the_real_store(undisturbed, many, store):
-    estimate = estimates.footprint(plan(load_campaign(many), store))
+    estimate = estimates.footprint(survey_target(load_campaign(many), store))
     files = list(undisturbed.rglob("*"))
     assert len(files) <= estimate.inodes <= 1.3 * len(files)
     used = sum(path.stat().st_size for path in files)

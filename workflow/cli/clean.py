@@ -1,0 +1,28 @@
+"""`mismatch clean`."""
+
+from pathlib import Path
+
+import click
+
+from workflow.cli.interruption import if_interrupted
+from workflow.cli.options import STORE_ARGUMENT
+from workflow.progress import stage
+
+
+@click.command()
+@STORE_ARGUMENT
+def clean(store: Path) -> int:
+    """Cancel the batch jobs that a killed run left in the queue. No results are touched."""
+    from workflow.clusters.ledger import cancel_leftover_jobs
+    from workflow.store.locks import driver_lock
+    from workflow.store.store import Store
+
+    root = Store.open(store).path
+    with (
+        if_interrupted("Some jobs may still be in the queue; the same command cancels them."),
+        driver_lock(root),
+        stage("Cancelling jobs"),
+    ):
+        cancelled = cancel_leftover_jobs(root)
+    click.echo(f"Jobs cancelled: {cancelled}")
+    return 0

@@ -1,0 +1,104 @@
+"""`mismatch fit`, and its printout, with which `mismatch run` also ends."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mmcore.fits.formulas import STD_SCALE
+from mmcore.simulation.tally import COUNT
+from workflow.cli.options import JSON_OPTION, STORE_ARGUMENT
+from workflow.cli.output import echo_json
+
+if TYPE_CHECKING:
+    from workflow.reduction.reduction import Fit, Reduction
+
+_FIT_TITLES = {"mean": ("Mean", "2%"), "std": ("Width", "9%")}  # with the paper's own RMS error
+
+
+@click.command()
+@STORE_ARGUMENT
+@JSON_OPTION
+def fit(store: Path, as_json: bool) -> int:
+    """Fit the paper's formulas to the trials that a store has so far. The store is not changed."""
+    from workflow.reduction.reduction import reduce_checked
+    from workflow.store.store import Store
+
+    state, reduction = reduce_checked(Store.open(store))
+    complete = not state.pending()
+    if not complete:
+        click.echo("The store is incomplete; these fits use the trials done so far.", err=True)
+    if as_json:
+        echo_json(fit_object(reduction, complete=complete))
+    else:
+        click.echo(coefficients_text(reduction) + results_text(reduction))
+    return 0
+
+
+def fit_object(reduction: "Reduction", *, complete: bool) -> dict[str, Any]:
+    """Return what `fit --json` prints."""
+    fits = {
+        name: {"coefficients": _coefficients(name, fit), **fit.errors(), "note": fit.note}
+        for name, fit in reduction.fits.items()
+    }
+    trials = int(reduction.tallies[:, COUNT].sum())
+    return {"complete": complete, "n_points": len(reduction.points), "n_trials": trials, **fits}
+
+
+def results_text(reduction: "Reduction") -> str:
+    """Set the measured means and the fits' errors beside the paper's."""
+    from workflow.reduction.comparison import compare_with_paper
+
+    lines = []
+    if comparisons := compare_with_paper(reduction):
+        lines += [
+            "Mean F-statistic mismatch",
+            "  T_coh  T_semi  semi_max  coh_max   paper   measured",
+            *(
+                f"  {q.t_coh_days:3g} d  {q.t_semi_days:4g} d  {q.semi_max:8g}  "
+                f"{q.coh_max or 'none':>7}  {q.text:>6}   {mean:.4f} +- {error:.4f}"
+                for q, mean, error in comparisons
+            ),
+            "",
+        ]
+    lines += [
+        f"Relative error of the fits over {len(reduction.points)} points: RMS (worst)",
+        f"  {'':7}{'refitted':17}{'published':17}paper, on its own data",
+    ]
+    for name, fit in reduction.fits.items():
+        (title, paper), errors = _FIT_TITLES[name], fit.errors()
+        cells = "".join(f"{_percentages(errors, prefix):17}" for prefix in ("", "published_"))
+        lines.append(f"  {title:7}{cells}up to {paper}")
+    notes = [
+        f"{_FIT_TITLES[name][0]}: {fit.note}." for name, fit in reduction.fits.items() if fit.note
+    ]
+    if len(kinds := {case.kind._replace(ref_time=0) for case in reduction.cases}) > 1:
+        notes.append(
+            f"The points mix {len(kinds)} kinds of search, which the formulas cannot tell apart."
+        )
+    return "\n".join(lines + notes)
+
+
+def coefficients_text(reduction: "Reduction") -> str:
+    """Tabulate the refitted coefficients, as the paper's Tables II and IV do."""
+    lines = []
+    for name, fit in reduction.fits.items():
+        if coefficients := _coefficients(name, fit):
+            lines.append(f"{_FIT_TITLES[name][0]} fit: refitted coefficients, by n = 1, 2, ...")
+            for letter, row in coefficients.items():
+                values = row if isinstance(row, list) else [row]
+                lines.append(f"  {letter}" + "".join(f"{value:15.7g}" for value in values))
+            lines.append("")
+    return "".join(line + "\n" for line in lines)
+
+
+def _coefficients(name: str, fit: "Fit") -> dict[str, Any] | None:
+    if fit.note:
+        return None
+    rows = dict(zip(fit.formula.letters, fit.coefficients.tolist(), strict=True))
+    return rows | {"N": STD_SCALE} if name == "std" else rows
+
+
+def _percentages(errors: dict[str, float | None], prefix: str) -> str:
+    rms, worst = (errors[f"{prefix}{kind}_relative_error"] for kind in ("rms", "worst"))
+    return "-" if rms is None else f"{rms:.2%} ({worst:.1%})"
