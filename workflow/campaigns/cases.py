@@ -1,6 +1,6 @@
 """One point of a campaign's grid."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mmcore.constants import DAY_S
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup
 from mmcore.simulation.search import Search, search_lattice
+from workflow.inputs.search_spec import SearchSpec
 
 EVEN = -1  # in place of the index of a segment list
 
@@ -23,7 +24,7 @@ class Layout(NamedTuple):
     segment_list: int = EVEN
 
 
-def layout_of(setup: Setup, segment_list: int) -> Layout:
+def layout_of(setup: Setup, segment_list: int = 0) -> Layout:
     """Describe any segments in the paper's terms."""
     lengths, span = np.diff(setup.segments) / DAY_S, np.ptp(setup.segments) / DAY_S
     numbers = float(lengths.mean()), float(span), float(lengths.sum() / span)
@@ -58,13 +59,21 @@ class Kind(NamedTuple):
 
 
 class Case(NamedTuple):
-    """All that fixes a distribution of trials."""
+    """A search in a few hashable labels, by which cases are grouped and compared."""
 
     layout: Layout
     kind: Kind
     frequency_hz: float
     semi_max: float
     coh_max: float
+
+    @classmethod
+    def of(cls, spec: SearchSpec) -> Self:
+        """Label a search that belongs to no campaign."""
+        setup, sky = spec.setup, None if spec.sky is None else (spec.sky[0], spec.sky[1])
+        own = setup.detectors, setup.sensitivities, setup.ref_time, setup.spindowns
+        kind = Kind(*own, sky, spec.lattice, spec.bank)
+        return cls(layout_of(setup), kind, spec.frequency_hz, spec.semi_max, spec.coh_max)
 
     @property
     def setup_key(self) -> tuple[object, ...]:
@@ -81,12 +90,14 @@ class Case(NamedTuple):
     def like_the_paper(self) -> bool:
         return self.layout.segment_list == EVEN and not self.kind.departures()
 
+    def spec(self, setup: Setup) -> SearchSpec:
+        """Return the search that these labels stand for, given its setup."""
+        kind, maxima = self.kind, (self.semi_max, self.coh_max)
+        return SearchSpec(setup, self.frequency_hz, *maxima, kind.lattice, kind.sky, kind.bank)
+
     def search(self, geometry: Geometry) -> Search:
         """Compute this case's metrics, given the geometry of its setup."""
-        kind = self.kind
-        return Search(
-            geometry, self.frequency_hz, lattice=kind.lattice, sky=kind.sky, bank=kind.bank
-        )
+        return self.spec(geometry.setup).search(geometry)
 
     def labels(self) -> dict[str, float | str]:
         """Return the values under the names that a store gives them."""

@@ -1,47 +1,23 @@
-"""The options of `mismatch predict`."""
+"""`mismatch predict`, with its printout, histogram and plot."""
 
 import json
-import os
-import re
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import numpy as np
 
 from workflow.cli.options import JSON_OPTION, whole_number
+from workflow.cli.search_options import check_plot_name, search_options, take_search
+from workflow.cli.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
-
-if TYPE_CHECKING:
-    from mmcore import Setup
-
-PLOT_FORMATS = (".png", ".pdf", ".svg")
-
-
-def numbers(text: str) -> list[float]:
-    """Read numbers that commas or blanks separate."""
-    return [float(word) for word in re.split(r"[,\s]+", text.strip())]
+from workflow.inputs.search_spec import SearchSpec
+from workflow.searches.prediction import Prediction, predict_search
 
 
 @click.command()
-@click.option("--segments", type=Path, metavar="FILE", help="A segment list or a Weave setup.")
-@click.option("--t-coh-days", type=float, metavar="X", help="Or even segments, of this length,")
-@click.option("--t-semi-days", type=float, metavar="X", help="over this span,")
-@click.option("--duty-cycle", type=float, metavar="X", help="filling this share of it.  [1]")
-@click.option("--frequency", "frequency_hz", type=float, required=True, metavar="HZ")
-@click.option("--semi-max", type=float, required=True, metavar="X", help="Semicoherent maximum.")
-@click.option("--coh-max", type=float, required=True, metavar="X", help="0: no interpolation.")
-@click.option("--detectors", metavar="H1,L1", help="[those of a Weave setup, or L1]")
-@click.option("--sensitivities", type=numbers, metavar="X,X", help="Relative 1/sqrt(Sn) of each.")
-@click.option("--spindowns", type=int, default=1, metavar="N", help="0, 1 or 2.  [1]")
-@click.option("--ref-time", type=float, metavar="GPS", help="[a Weave setup's, or mid-span]")
-@click.option("--sky", type=numbers, metavar="ALPHA,DELTA", help="A directed search, in radians.")
-@click.option("--lattice", type=click.Choice(["Ans", "Zn"]), default="Ans")
-@click.option(
-    "--bank",
-    type=click.Choice(["paper", "weave"]),
-    default="paper",
-    help="The nearest template, or the loudest of Weave's bank.  [paper]",
-)
+@search_options()
 @click.option("--trials", type=whole_number, metavar="N", help="[to a standard error of 0.002]")
 @click.option("--seed", type=whole_number, default=1, metavar="N", help="[1]")
 @click.option("--histogram", type=Path, metavar="FILE.csv", help="Save the histogram as CSV.")
@@ -49,53 +25,76 @@ def numbers(text: str) -> list[float]:
 @JSON_OPTION
 def predict(histogram: Path | None, plot: Path | None, as_json: bool, **options: Any) -> int:
     """Simulate one search's mismatch, here and now."""
-    from workflow.cli import predict_output
-    from workflow.searches import prediction
-
-    _check_outputs(histogram, plot, options["segments"])
+    check_plot_name(plot)
+    spec = take_search(options, writes=[histogram, plot])
     try:
-        setup = _take_setup(options)
-        result = prediction.predict(setup, **options)
+        result = predict_search(spec, **options)
     except ValueError as error:
         raise InputError(str(error)) from None
     if as_json:
-        click.echo(json.dumps(predict_output.prediction_object(setup, result), indent=2))
+        click.echo(json.dumps(prediction_object(spec, result), indent=2))
     else:
-        click.echo(predict_output.prediction_text(setup, result))
+        click.echo(prediction_text(spec, result))
     if histogram:
-        predict_output.save_histogram(result, histogram)
+        save_histogram(result, histogram)
     if plot:
-        predict_output.save_plot(result, plot)
+        save_plot(result, plot)
     return 0
 
 
-def _take_setup(options: dict[str, Any]) -> "Setup":
-    """Remove the options that describe the data, and return their setup."""
-    from mmcore.observation.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup, even_segments
-    from workflow.inputs.segment_files import read_setup, split_names
+def prediction_object(spec: SearchSpec, result: Prediction) -> dict[str, Any]:
+    """Return what `predict --json` prints."""
+    facts = {
+        key: value for key, value in asdict(result).items() if key not in ("bin_edges", "counts")
+    }
+    return search_object(spec) | facts
 
-    path, names = options.pop("segments"), options.pop("detectors")
-    t_coh, t_semi, duty = timing = [
-        options.pop(k) for k in ("t_coh_days", "t_semi_days", "duty_cycle")
+
+def prediction_text(spec: SearchSpec, result: Prediction) -> str:
+    """Put a prediction into words."""
+    quantiles = "  ".join(f"{p:.0%}: {value:.3f}" for p, value in result.quantiles.items())
+    lines = [
+        search_text(spec),
+        f"Trials: {result.n_trials:,}, with seed {result.seed}.",
+        "",
+        f"Mean mismatch        {result.mean:.4f} +- {result.mean_error:.4f}",
+        f"Width (std)          {result.std:.4f}",
+        f"Quantiles            {quantiles}",
+        f"No interpolation     {result.mean_no_interpolation:.4f}",
+        f"Sensitivity factor   {result.sensitivity_factor:.4f}  = sqrt(1 - mean)",
+        "",
+        f"Published fit        {result.published_fit_mean:.4f}, "
+        f"width {result.published_fit_std:.4f}",
+        f"Our refit            {result.refitted_mean:.4f}",
     ]
-    shared = {key: options.pop(key) for key in ("ref_time", "spindowns", "sensitivities")}
-    detectors = None if names is None else split_names(names) or [names]
-    if path is not None and timing == [None] * 3:
-        return read_setup(path, detectors=detectors, **shared)
-    if path is not None or None in (t_coh, t_semi):
-        raise InputError("give either --segments, or both --t-coh-days and --t-semi-days")
-    if shared["ref_time"] is None:
-        shared["ref_time"] = PAPER_REF_TIME
-    segments = even_segments(t_coh, t_semi, 1.0 if duty is None else duty)
-    return Setup(segments, detectors or PAPER_DETECTORS, **shared)
+    if result.outside_fit:
+        lines.append(f"This search is outside what was fitted: {'; '.join(result.outside_fit)}.")
+    return "\n".join([*lines, *note_lines(result.notes)])
 
 
-def _check_outputs(histogram: Path | None, plot: Path | None, segments: Path | None) -> None:
-    if plot and plot.suffix.lower() not in PLOT_FORMATS:
-        raise InputError(f"--plot {plot} must end in one of {', '.join(PLOT_FORMATS)}")
-    outputs = [path.resolve() for path in (histogram, plot) if path]
-    for path in outputs:
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"cannot write the file {path}")
-        if outputs.count(path) > 1 or (segments and path == segments.resolve()):
-            raise InputError(f"{path} is named twice, and would be overwritten")
+def save_histogram(result: Prediction, path: Path) -> None:
+    """Write the histogram as CSV, with a probability density that integrates to one."""
+    edges, counts = result.bin_edges, result.counts
+    table = np.c_[edges[:-1], edges[1:], counts, counts / counts.sum() / np.diff(edges)]
+    header = "mismatch_low,mismatch_high,count,density"
+    np.savetxt(path, table, ["%g", "%g", "%d", "%.8g"], ",", header=header, comments="")
+
+
+def save_plot(result: Prediction, path: Path) -> None:
+    """Draw the histogram, with its mean and the published fit's."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    density = result.counts / result.n_trials / np.diff(result.bin_edges)
+    axes.stairs(density, result.bin_edges, fill=True, color="#56B4E9", label="simulated trials")
+    axes.axvline(result.mean, color="black", label=f"mean {result.mean:.3f}")
+    label = f"published fit {result.published_fit_mean:.3f}" + " (outside its range)" * bool(
+        result.outside_fit
+    )
+    axes.axvline(result.published_fit_mean, color="#D55E00", linestyle="--", label=label)
+    largest = max(result.bin_edges[1:][result.counts > 0].max(), result.published_fit_mean)
+    axes.set(xlabel=r"$\mathcal{F}$-statistic mismatch $\mu^0$", ylabel="probability density")
+    axes.set(xlim=(0, min(1, 1.1 * largest)), ylim=(0, 1.35 * density.max()))
+    axes.legend(loc="upper left")
+    figure.savefig(path, dpi=150)

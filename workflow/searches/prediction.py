@@ -10,20 +10,15 @@ from threadpoolctl import threadpool_limits
 from mmcore import Setup, published_mean, published_std
 from mmcore.arrays import Array
 from mmcore.checks import check_integer
-from mmcore.constants import DAY_S
-from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
-from mmcore.observation.geometry import Geometry
-from mmcore.simulation.search import Search, check_max_mismatches
-from mmcore.simulation.tally import BINS, COUNT, HISTOGRAMS, TALLY_SIZE, add_to_tally, moments
-from mmcore.simulation.trials import MAX_SEED, run_trials
-from workflow.campaigns.cases import Case, Kind, layout_of
+from mmcore.kernel.fstat import Kernel
+from mmcore.simulation.tally import BINS, HISTOGRAMS, moments
+from mmcore.simulation.trials import MAX_SEED
+from workflow.campaigns.cases import Case
+from workflow.inputs.search_spec import SearchSpec
 from workflow.reduction.paper_data import refitted_mean
+from workflow.searches.sampling import MAX_TRIALS, sample
 
-TARGET_ERROR = 0.002
-MIN_AUTOMATIC_TRIALS = 1024
-MAX_TRIALS = 10_000_000  # each is held for the quantiles
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-SHORT_SEGMENT_S = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,28 +86,25 @@ def predict(
     The arguments are those of `mmcore.simulate`. By default, trials are added until the mean's
     standard error is at most 0.002.
     """
-    semi_max, coh_max = check_max_mismatches(semi_max, coh_max)
+    spec = SearchSpec(setup, frequency_hz, semi_max, coh_max, lattice, sky, bank)
+    return predict_search(spec, trials=trials, seed=seed)
+
+
+def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Prediction:
+    """Do the work of `predict`."""
+    setup, semi_max, coh_max = spec.setup, spec.semi_max, spec.coh_max
     seed = check_integer("seed", seed, 0, MAX_SEED)
     if trials is not None:
         trials = check_integer("trials", trials, 2, MAX_TRIALS)
     with threadpool_limits(1, user_api="blas"):
-        search = Search(Geometry(setup), frequency_hz, lattice=lattice, sky=sky, bank=bank)
+        search = spec.search()
         kernel = Kernel(search.geometry)
-        tally, values = _sample(search, kernel, (semi_max, coh_max), seed, trials)
+        tally, values = sample(search, kernel, (semi_max, coh_max), seed, trials)
         (mean, plain_mean, *_), (std, *_) = (each.tolist() for each in moments(tally))
-        if bank == "weave" and coh_max:  # Weave would lay another bank, and find other templates
-            plain_mean = moments(_sample(search, kernel, (semi_max, 0), seed, trials)[0])[0][0]
+        if spec.bank == "weave" and coh_max:  # it would lay another bank, with other templates
+            plain_mean = moments(sample(search, kernel, (semi_max, 0), seed, trials)[0])[0][0]
 
-    kind = Kind(
-        setup.detectors,
-        setup.sensitivities,
-        setup.ref_time,
-        setup.spindowns,
-        search.sky,
-        lattice,
-        bank,
-    )
-    case = Case(layout_of(setup, 0), kind, search.frequency_hz, semi_max, coh_max)
+    case = Case.of(spec)
     times, maxima = case.layout[:2], np.array([semi_max, coh_max])
     return Prediction(
         n_segments=len(setup.segments),
@@ -130,25 +122,10 @@ def predict(
         published_fit_std=float(published_std(*times, *maxima * search.lattice.std)),
         refitted_mean=float(refitted_mean(*times, *maxima * search.lattice.mean)),
         outside_fit=tuple(_outside_fit(setup, case)),
-        notes=tuple(_notes(setup, case)),
+        notes=spec.notes,
         bin_edges=np.arange(BINS + 1) / BINS,
         counts=tally[HISTOGRAMS][:BINS].astype(int),
     )
-
-
-def _sample(
-    search: Search, kernel: Kernel, maxima: tuple[float, float], seed: int, trials: int | None
-) -> tuple[Array, Array]:
-    """Return a tally, and every trial's `mu_fstat`."""
-    tally, values = np.zeros(TALLY_SIZE), []
-    while (done := int(tally[COUNT])) < (trials or MIN_AUTOMATIC_TRIALS) or (
-        trials is None and moments(tally)[1][0] > TARGET_ERROR * math.sqrt(done)
-    ):
-        wanted = range(done, min(done + BLOCK_TRIALS, trials or MAX_TRIALS))
-        block = run_trials(search, kernel, *maxima, seed, wanted)
-        tally = add_to_tally(tally, block)
-        values.append(block.mu_fstat)
-    return tally, np.concatenate(values)
 
 
 def _outside_fit(setup: Setup, case: Case) -> list[str]:
@@ -173,14 +150,3 @@ def _outside_fit(setup: Setup, case: Case) -> list[str]:
     if lengths.max() > 1.01 * lengths.min():
         found.append("unequal segments")
     return found + case.kind.departures()
-
-
-def _notes(setup: Setup, case: Case) -> list[str]:
-    lengths = np.diff(setup.segments)
-    share = lengths[lengths < SHORT_SEGMENT_S].sum() / lengths.sum()
-    if not (case.coh_max and setup.spindowns and share > 0.01):
-        return []
-    return [
-        f"{share:.0%} of the data is in segments under {SHORT_SEGMENT_S / DAY_S * 24:g} h. Their "
-        "unbounded coherent banks hold huge spindowns, and lose more than a real search's would."
-    ]
