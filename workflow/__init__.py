@@ -6,6 +6,7 @@ The names in ``__all__`` are the public interface. The modules behind them may c
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
 from workflow.inputs.segment_files import read_setup
+from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
 from workflow.searches.prediction import Prediction, predict
 
@@ -20,4 +21,5 @@ __all__ = [
     "refitted_mean",
     "refitted_std",
     "run_campaign",
+    "show_progress",
 ]

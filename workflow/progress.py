@@ -93,18 +93,18 @@ def show_progress() -> Iterator[None]:
 
 
 class Progress:
-    """Follows a run's tasks, which are of unequal cost. It is always shown, and its bar stays."""
+    """Follows a run's tasks, which are of unequal effort. It is always shown, and its bar stays."""
 
-    def __init__(self, costs: list[float]) -> None:
-        self._tasks, self._total = len(costs), sum(costs)
+    def __init__(self, efforts: list[float]) -> None:
+        self._tasks, self._total = len(efforts), sum(efforts)
         self._finished, self._done = 0, 0.0
         self._began = time.monotonic()
         self._display = _Display(first_line=self._began + LINE_INTERVAL_S, leave_bar=True)
 
-    def advance(self, cost: float) -> None:
+    def advance(self, effort: float) -> None:
         """Count one finished task."""
         self._finished += 1
-        self._done += cost
+        self._done += effort
         fraction = min(1.0, self._done / self._total)
         text = f"{self._finished}/{self._tasks} tasks, {_times(self._began, fraction)}"
         self._display.show(fraction, text, insist=self._finished == self._tasks)
@@ -139,9 +139,8 @@ class _Display:
 
         shape = "{desc}" if fraction is None else "{percentage:3.0f}%|{bar}| {desc}"
         if self._bar is None:
-            self._bar = tqdm(
-                desc=text, total=1.0, bar_format=shape, miniters=0, leave=self._leave_bar
-            )
+            start = {"desc": text, "initial": fraction or 0, "bar_format": shape}
+            self._bar = tqdm(total=1.0, miniters=0, leave=self._leave_bar, **start)
         self._bar.bar_format = shape
         self._bar.set_description_str(text, refresh=False)
         self._bar.update((fraction or 0) - self._bar.n)

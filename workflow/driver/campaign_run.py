@@ -15,10 +15,10 @@ from workflow.driver.dispatch import Pass
 from workflow.driver.estimates import check_space
 from workflow.driver.resumption import survey_target, target_store
 from workflow.errors import RunError, describe
-from workflow.progress import say
-from workflow.reduction.reduction import Reduction, reduce_cases, reduce_store
+from workflow.progress import say, stage
+from workflow.reduction.reduction import Reduction, reduce_cases, reduce_store, reduce_survey
 from workflow.reduction.result_tables import write_results
-from workflow.store.chunk_io import RECORDS_PATH, ChunkIO
+from workflow.store.chunk_io import ChunkIO
 from workflow.store.locks import Claim, StoreOutOfReachError, driver_lock
 from workflow.store.store import StorePath
 from workflow.store.survey import Survey, survey
@@ -38,16 +38,14 @@ def run(campaign: Campaign, path: StorePath, open_pool: PoolOpener) -> Reduction
         except RunError as error:
             say(f"Warning: {error}")  # such jobs cannot write, so they need not hold up this run
         state = survey_target(campaign, path)
-        if f"{RECORDS_PATH}/zarr.json" in state.damage:
-            state.store.lay_out()
-            state = survey_target(campaign, path)
         store, pending = state.store, state.pending()
         if state.complete:
             say(f"{store.path} is complete, with {store.campaign.trials:,} trials a case.")
-            return reduce_store(store)
+            return reduce_survey(state)
         check_space(state)
         state.store = store.with_this_environment()
-        _prepare(state)
+        with stage("Laying out the store"):
+            _prepare(state)
         trials = sum(len(each) * chunk.n_cases for chunk, each in pending)
         say(
             f"{campaign.grid.size:,} cases of {store.campaign.trials:,} trials: "

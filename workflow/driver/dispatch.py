@@ -14,7 +14,7 @@ from distributed.client import FutureCancelledError
 from mmcore.arrays import slices
 from workflow.campaigns.chunks import Chunk
 from workflow.clusters.pool import Pool, PoolError
-from workflow.driver.estimates import pending_costs
+from workflow.driver.estimates import pending_efforts
 from workflow.errors import RunError, describe
 from workflow.progress import Progress, say
 from workflow.reduction.reduction import Reduction, reduce_store
@@ -47,7 +47,7 @@ class Pass:
         self.failures: list[BaseException] = []
         self._store, self._claim, self._pool = state.store, claim, pool
         self._graph = Graph(state.store)
-        self._pending = pending_costs(state)
+        self._pending = pending_efforts(state)
         self._progress = Progress([cost for _, cost in self._pending])
         self._full_disk_failures = 0
 

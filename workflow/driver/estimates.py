@@ -1,4 +1,4 @@
-"""What the rest of a campaign will cost in time, disk space and inodes."""
+"""What the rest of a campaign will take: time, disk space and inodes."""
 
 import math
 import os
@@ -20,7 +20,7 @@ from workflow.store.survey import Survey
 
 FILE_OVERHEAD_BYTES = 4096
 SMALL_FILES = 300  # metadata, the summary and the fits
-WEAVE_COST = 50  # roughly, of searching for the loudest template
+WEAVE_EFFORT = 50  # roughly, of searching for the loudest template
 TIMED_CASES = 12
 MAX_TIMING_SECONDS = 2.0
 
@@ -33,23 +33,23 @@ class Footprint:
     inodes: int
 
 
-def relative_cost(case: Case) -> float:
+def trial_effort(case: Case) -> float:
     """Return roughly how a trial's time varies: a fixed part, and one that counts the nodes."""
     nodes = case.layout.t_coh_days * (1 + 0.25 * math.sqrt(case.coh_max))
     each = (3 + (3 + nodes) * len(case.kind.detectors)) * (1 if case.coh_max else 0.45)
-    return (case.layout.n_segments + 4) * each * (WEAVE_COST if case.kind.bank == "weave" else 1)
+    return (case.layout.n_segments + 4) * each * (WEAVE_EFFORT if case.kind.bank == "weave" else 1)
 
 
-def pending_costs(state: Survey) -> list[tuple[Chunk, float]]:
-    """List the unfinished chunks, each with the relative cost of what it has yet to compute."""
-    costs = list(map(relative_cost, state.store.campaign.grid.cases))
-    return [(chunk, sum(costs[chunk.cases]) * len(trials)) for chunk, trials in state.pending()]
+def pending_efforts(state: Survey) -> list[tuple[Chunk, float]]:
+    """List the unfinished chunks, each with the relative effort of what it has yet to compute."""
+    efforts = list(map(trial_effort, state.store.campaign.grid.cases))
+    return [(chunk, sum(efforts[chunk.cases]) * len(trials)) for chunk, trials in state.pending()]
 
 
 def core_hours(state: Survey) -> float:
     """Estimate the kernel's time for the pending trials, by timing a few cases on this machine."""
     cases = state.store.campaign.grid.cases
-    work = sum(cost for _, cost in pending_costs(state))
+    work = sum(effort for _, effort in pending_efforts(state))
     seconds = timed_work = 0.0
     with threadpool_limits(1, user_api="blas"):
         for index in range(TIMED_CASES):
@@ -58,7 +58,7 @@ def core_hours(state: Survey) -> float:
             setup = _thinned(state.store.campaign.grid.setup(case))
             seconds += _time_block(setup, case)
             timed = case._replace(layout=case.layout._replace(n_segments=len(setup.segments)))
-            timed_work += relative_cost(timed) * BLOCK_TRIALS
+            timed_work += trial_effort(timed) * BLOCK_TRIALS
             if seconds > MAX_TIMING_SECONDS:
                 break
     return work * seconds / timed_work / 3600

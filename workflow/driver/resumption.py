@@ -10,7 +10,7 @@ from workflow.store.survey import Survey, survey
 
 def target_store(campaign: Campaign, path: StorePath) -> Store:
     """Return the store as it is meant to end up. Refuse a folder that holds anything else."""
-    store = Store.open_or_plan(path, campaign)
+    store = Store.open_or_describe(path, campaign)
     held = store.campaign
     if differences := held.differences(campaign):
         raise InputError(

@@ -14,6 +14,7 @@ from mmcore.simulation.tally import COUNT, pool
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
 from workflow.errors import RunError
+from workflow.progress import stage
 from workflow.store.chunk_io import ChunkIO
 from workflow.store.schema import TALLY
 from workflow.store.store import Store
@@ -108,6 +109,12 @@ def reduce_store(store: Store) -> Reduction:
     return reduce_cases(store.campaign.grid.cases, rows)
 
 
+def reduce_survey(state: Survey) -> Reduction:
+    """Reduce what a survey has read."""
+    with stage("Fitting"):
+        return reduce_cases(state.store.campaign.grid.cases, [state.tallies])
+
+
 def reduce_checked(store: Store) -> tuple[Survey, Reduction]:
     """Survey and reduce a store for a reader, who must not be given numbers from damaged files."""
     state = survey(store, verify=False)
@@ -115,7 +122,7 @@ def reduce_checked(store: Store) -> tuple[Survey, Reduction]:
         raise RunError(
             f"{store.path / name} is damaged ({fault}); `mismatch run` computes it again"
         )
-    return state, reduce_store(store)
+    return state, reduce_survey(state)
 
 
 def _fit(formula: Formula, variables: Array, measured: Array, sigmas: dict[str, Array]) -> Fit:

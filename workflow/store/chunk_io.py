@@ -1,6 +1,5 @@
 """Reading and writing one chunk of a store. This is all that workers do to a store's trials."""
 
-import functools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import zarr
 from mmcore.arrays import Array
 from workflow.campaigns.chunks import Chunk, Done
 from workflow.store.schema import COUNTED, KEPT, RECORD_FIELDS, TRIAL_VARIABLES
-from workflow.store.zarr_arrays import chunk_file, write_chunk
+from workflow.store.zarr_arrays import chunk_file, read_chunk, write_chunk
 
 RECORDS_PATH = "tallies/record"
 
@@ -29,10 +28,6 @@ class ChunkIO:
     def __init__(self, root: Path) -> None:
         self.root = root
 
-    @functools.cached_property
-    def _records(self) -> zarr.Array:
-        return zarr.open_array(self.root / RECORDS_PATH, mode="r")
-
     def record_file(self, chunk: Chunk) -> Path:
         return chunk_file(self.root / RECORDS_PATH, 3, chunk.row, chunk.column)
 
@@ -46,7 +41,12 @@ class ChunkIO:
         """Return a chunk's records (cases, field), which are zero before any trial is done."""
         if not self.record_file(chunk).exists():
             return np.zeros((chunk.n_cases, len(RECORD_FIELDS)))
-        return np.asarray(self._records[chunk.cases, chunk.column])
+        return self.written_records(chunk)
+
+    def written_records(self, chunk: Chunk) -> Array:
+        """Return records that must be there, or raise `DamagedFileError`."""
+        values = read_chunk(self.record_file(chunk), "<f8")
+        return values.reshape(-1, len(RECORD_FIELDS))[: chunk.n_cases]
 
     def discard(self, chunk: Chunk) -> None:
         """Delete a chunk's files, starting with the one that vouches for the others."""

@@ -53,7 +53,7 @@ class Store:
             raise InputError(f"{root / 'zarr.json'} is damaged: {error}") from None
 
     @classmethod
-    def open_or_plan(cls, path: StorePath, campaign: Campaign) -> Self:
+    def open_or_describe(cls, path: StorePath, campaign: Campaign) -> Self:
         """Open a store, or describe the one that a missing or empty folder would become."""
         root = Path(path).expanduser().absolute()
         if not os.path.lexists(root) or (root.is_dir() and all(map(_is_leftover, root.iterdir()))):

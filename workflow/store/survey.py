@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from mmcore.arrays import Array
+from mmcore.simulation.tally import COUNT, TALLY_SIZE
 from workflow.campaigns.chunks import Chunk, Done
+from workflow.progress import stage
 from workflow.store import schema
 from workflow.store.chunk_io import RECORDS_PATH, ChunkIO, done_in
 from workflow.store.store import Store, read_metadata
-from workflow.store.zarr_arrays import chunk_file, file_fault
-
-_UNREADABLE = "missing or unreadable"
+from workflow.store.zarr_arrays import DamagedFileError, checked_bytes, chunk_file
 
 
 @dataclass
@@ -23,11 +23,15 @@ class Survey:
     done: dict[tuple[int, int], Done] = field(default_factory=dict)  # by row and column
     damage: dict[str, str] = field(default_factory=dict)  # the fault of each damaged file
     damaged_chunks: list[Chunk] = field(default_factory=list)
-    trials_done: Array = field(init=False)  # (cases,) trials tallied
+    tallies: Array = field(init=False)  # (cases, TALLY_SIZE), added in the order of their trials
     cpu_seconds: float = 0.0
 
     def __post_init__(self) -> None:
-        self.trials_done = np.zeros(self.store.campaign.grid.size, int)
+        self.tallies = np.zeros((self.store.campaign.grid.size, TALLY_SIZE))
+
+    @property
+    def trials_done(self) -> Array:
+        return self.tallies[:, COUNT].astype(int)
 
     def done_of(self, chunk: Chunk) -> Done:
         return self.done.get((chunk.row, chunk.column), Done())
@@ -43,40 +47,60 @@ class Survey:
 
 
 def survey(store: Store, *, verify: bool) -> Survey:
-    """Read the completion records. With `verify`, check all other files too."""
-    result = Survey(store)
-    io = ChunkIO(store.path)
-
-    def intact(files: list[Path]) -> bool:
-        faults = {str(file.relative_to(store.path)): file_fault(file) for file in files}
-        result.damage.update({name: fault for name, fault in faults.items() if fault})
-        return not any(faults.values())
-
+    """Read each chunk's records, once. With `verify`, check all other files too."""
+    state = Survey(store)
     if verify and store.summarised:  # before that, a run rewrites all of these anyway
-        for name, metadata in _listed_nodes(store.path).items():
-            if read_metadata(store.path / name) is None:
-                result.damage[f"{name}/zarr.json"] = _UNREADABLE
-            shape = metadata.get("shape", [0])
-            if all(shape) and not _is_chunked(name):
-                intact([chunk_file(store.path / name, len(shape))])
+        _check_small_files(state)
+    rows, columns = store.chunking.counts(store.campaign)
+    with stage("Reading the store", rows * columns, "chunks") as step:
+        for chunk in store.chunks():
+            _add_chunk(state, chunk, verify=verify)
+            step.advance()
+    return state
 
-    if store.exists and read_metadata(store.path / RECORDS_PATH) is None:
-        # Without it no record can be read. A run writes it again, and then looks once more.
-        result.damage[f"{RECORDS_PATH}/zarr.json"] = _UNREADABLE
-        return result
 
-    for chunk in store.chunks():
-        if not (store.summarised or io.record_file(chunk).exists()):
-            continue
-        if intact([io.record_file(chunk)]):
-            records = io.read_records(chunk)
-            if not (verify and records[:, schema.KEPT].any()) or intact(io.trial_files(chunk)):
-                result.done[chunk.row, chunk.column] = done_in(records)
-                result.trials_done[chunk.cases] += records[:, schema.COUNTED].astype(int)
-                result.cpu_seconds += float(records[:, schema.CPU_SECONDS].sum())
-                continue
-        result.damaged_chunks.append(chunk)
-    return result
+def _add_chunk(state: Survey, chunk: Chunk, *, verify: bool) -> None:
+    io = ChunkIO(state.store.path)
+    if not (state.store.summarised or io.record_file(chunk).exists()):
+        return
+    try:
+        records = io.written_records(chunk)
+    except DamagedFileError as error:
+        _note(state, io.record_file(chunk), error.fault)
+        state.damaged_chunks.append(chunk)
+        return
+    if verify and records[:, schema.KEPT].any() and not _intact(state, io.trial_files(chunk)):
+        state.damaged_chunks.append(chunk)
+        return
+    state.done[chunk.row, chunk.column] = done_in(records)
+    state.tallies[chunk.cases] += records[:, schema.TALLY]
+    state.cpu_seconds += float(records[:, schema.CPU_SECONDS].sum())
+
+
+def _check_small_files(state: Survey) -> None:
+    """Check all metadata, and the arrays that are one chunk each."""
+    root = state.store.path
+    for name, metadata in _listed_nodes(root).items():
+        if read_metadata(root / name) is None:
+            _note(state, root / name / "zarr.json", "missing or unreadable")
+        shape = metadata.get("shape", [0])
+        if all(shape) and not _is_chunked(name):
+            _intact(state, [chunk_file(root / name, len(shape))])
+
+
+def _intact(state: Survey, files: list[Path]) -> bool:
+    """Check these files, and note every one that is damaged."""
+    known = len(state.damage)
+    for file in files:
+        try:
+            checked_bytes(file)
+        except DamagedFileError as error:
+            _note(state, file, error.fault)
+    return len(state.damage) == known
+
+
+def _note(state: Survey, file: Path, fault: str) -> None:
+    state.damage[str(file.relative_to(state.store.path))] = fault
 
 
 def _listed_nodes(root: Path) -> dict[str, dict]:

@@ -16,6 +16,17 @@ from mmcore.arrays import Array
 from workflow.store.schema import Table, Variable
 
 
+class DamagedFileError(ValueError):
+    """A chunk's file cannot be trusted. The arguments are its path and its fault."""
+
+    def __str__(self) -> str:
+        return "{} is damaged ({})".format(*self.args)
+
+    @property
+    def fault(self) -> str:
+        return self.args[1]
+
+
 def create_array(
     path: Path,
     variable: Variable,
@@ -75,7 +86,7 @@ def write_chunk(array: Path, values: Array, *index: int) -> None:
     shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
     whole = np.full(shape, np.nan, np.dtype(metadata["data_type"]).newbyteorder("<"))
     whole[tuple(map(slice, values.shape))] = values
-    data = numcodecs.Blosc("lz4", shuffle=numcodecs.Blosc.SHUFFLE).encode(whole)
+    data = _compressor(metadata).encode(whole)
     file = chunk_file(array, len(shape), *index)
     partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.partial")
     try:
@@ -85,14 +96,27 @@ def write_chunk(array: Path, values: Array, *index: int) -> None:
         partial.unlink(missing_ok=True)
 
 
-def file_fault(path: Path) -> str | None:
-    """Say what is wrong with a chunk's file, which ends in the CRC-32C of the rest."""
+def read_chunk(file: Path, dtype: str) -> Array:
+    """Return the values in a chunk's file, flattened. This needs none of its array's metadata."""
+    return np.frombuffer(numcodecs.Blosc().decode(checked_bytes(file)), dtype).copy()
+
+
+def checked_bytes(file: Path) -> bytes:
+    """Return a chunk's file without its last four bytes, which must be the CRC-32C of the rest."""
     try:
-        data = path.read_bytes()
+        data = file.read_bytes()
     except FileNotFoundError:
-        return "missing"
-    intact = len(data) > 4 and _checksum(data[:-4]) == data[-4:]
-    return None if intact else "checksum does not match"
+        raise DamagedFileError(file, "missing") from None
+    if len(data) <= 4 or _checksum(data[:-4]) != data[-4:]:
+        raise DamagedFileError(file, "checksum does not match")
+    return data[:-4]
+
+
+def _compressor(metadata: dict[str, Any]) -> numcodecs.Blosc:
+    """Return Blosc as `create_array` has set it up for an array."""
+    chosen = next(each["configuration"] for each in metadata["codecs"] if each["name"] == "blosc")
+    shuffle = getattr(numcodecs.Blosc, chosen["shuffle"].upper())
+    return numcodecs.Blosc(chosen["cname"], chosen["clevel"], shuffle, chosen["blocksize"])
 
 
 def _checksum(data: bytes) -> bytes:

@@ -41,7 +41,7 @@ class Row:
 
 
 def on_worker(release: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run a task, if this worker is fit to. Every release has this entry, under this name."""
+    """Run a task, if this worker is fit to."""
     require_release(release)
     tune_process()
     return function(*arguments)

@@ -260,12 +260,24 @@ def test_damage_is_named_and_computed_again(
 
 
 @pytest.mark.parametrize("name", ["tallies/record", "trials/psi", "summary", "fits/mean_sigma"])
-def test_lost_metadata_is_named_and_written_again(mismatch, undisturbed, many, store, client, name):
+def test_lost_metadata_is_named_and_written_again(
+    mismatch, undisturbed, many, store, client, computed, name
+):
     shutil.copytree(undisturbed, store)
     (store / name / "zarr.json").write_text("{")
     assert f"{name}/zarr.json" in mismatch("status", store, "--verify", status=1).out
+    assert mismatch("fit", store, "--json").out == mismatch("fit", undisturbed, "--json").out
     run_campaign(many, store, client=client)
+    assert not computed
     assert_same_results(store, undisturbed)
+
+
+def test_a_fit_reads_each_record_once(mismatch, undisturbed, monkeypatch):
+    read, real = [], Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read.append(path) or real(path))
+    mismatch("fit", undisturbed)
+    records = sorted(undisturbed.glob("tallies/record/c.*"))
+    assert sorted(path for path in read if path.name != "zarr.json") == records
 
 
 def test_too_few_points_for_a_fit(mismatch, undisturbed):
