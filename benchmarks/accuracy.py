@@ -25,7 +25,8 @@ def main(trials: str = "64") -> None:
     ]:
         worst: dict[str, float] = {}
         for record in frozen.frozen(section):
-            kind = "ragged" if record["setup"].startswith("ragged") else "grid"
+            kind = record["setup"].partition("-")[0]
+            kind = kind if kind in ("ragged", "gaps") else "grid"
             worst[kind] = max(worst.get(kind, 0), np.abs(errors(record)).max())
         print(f"{title}:", ", ".join(f"{kind} {error:.1e}" for kind, error in worst.items()))
 

@@ -139,10 +139,15 @@ class Segment:
         sky.longitude, sky.latitude = map(float, point[:2])
         origin = lal.LIGOTimeGPS(self.start)
         times, patterns = [], []
-        for states, gain in zip(self._states.data, self.setup.sensitivities, strict=True):
+        for name, states, gain in zip(
+            self.setup.detectors, self._states.data, self.setup.sensitivities, strict=True
+        ):
             ssb = lalpulsar.GetSSBtimes(states, sky, origin, lalpulsar.SSBPREC_RELATIVISTIC)
             coefficients = lalpulsar.ComputeAMCoeffs(states, sky)
             times.append(np.array(ssb.DeltaT.data, dtype=np.longdouble))
+            if self.setup.data:  # the gaps must start and end with the sum's steps
+                middles = np.linspace(self.start, self.end, 2 * states.length + 1)[1::2]
+                gain = gain * (np.searchsorted(self.setup.data[name].ravel(), middles) % 2)
             patterns.append(
                 gain * np.array([coefficients.a.data, coefficients.b.data], dtype=float)
             )

@@ -14,11 +14,15 @@ import lalpulsar
 import numpy as np
 
 from benchmarks import lalsuite_route
-from tests.frozen import FROZEN_FILE, SETUPS, one_segment, probe_segments
+from tests.frozen import EVERY, FROZEN_FILE, SETUPS, one_segment, probe_segments
 from tests.plain import plain_templates
 
 EXTREME_PAIRS = [(0.1, 0.1), (0.1, 75.3), (75.3, 0.5)]
-TRIAL_CASES = [("7d-120d", 100.0, 10.9, 0.5), ("1d-120d", 1000.0, 0.5, 4.1)]
+TRIAL_CASES = [
+    ("7d-120d", 100.0, 10.9, 0.5),
+    ("1d-120d", 1000.0, 0.5, 4.1),
+    ("gaps-HL", 200.0, 8.0, 0.3),
+]
 INJECTION_CASES = [
     ("1d-120d", 100.0, 0.5, 0.1, 24),
     ("1d-120d", 1000.0, 10.9, 0.5, 24),
@@ -72,7 +76,7 @@ def metric_records():
 
 
 def segment_records():
-    for name, setup in SETUPS.items():
+    for name, setup in EVERY.items():
         segments = {k: lalsuite_route.Segment(setup, k) for k in probe_segments(setup)[::2]}
         for frequency_hz, pair in itertools.product((100.0, 1000.0), EXTREME_PAIRS):
             found = plain_templates(setup, frequency_hz, *pair, count=2)
@@ -86,7 +90,7 @@ def segment_records():
 
 
 def case_record(route, name, frequency_hz, semi_max, coh_max, count):
-    setup = SETUPS[name]
+    setup = EVERY[name]
     found = plain_templates(setup, frequency_hz, semi_max, coh_max, count)
     losses = np.empty((len(setup.segments), count, 2))
     for k, own in enumerate(found["coherent"]):
@@ -95,7 +99,8 @@ def case_record(route, name, frequency_hz, semi_max, coh_max, count):
             source = [found[key][trial] for key in ("signal", "cos_iota", "psi")]
             templates = np.array([own[trial], found["template"][trial]])
             losses[k, trial] = getattr(segment, route)(*source, templates)
-    fstat, fstat_ni = np.average(losses, axis=0, weights=np.diff(setup.segments)[:, 0]).T
+    weights = setup.observed_s @ np.square(setup.sensitivities)
+    fstat, fstat_ni = np.average(losses, axis=0, weights=weights).T
     return {
         "setup": name,
         "case": {"frequency_hz": frequency_hz, "semi_max": semi_max, "coh_max": coh_max},

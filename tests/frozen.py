@@ -13,6 +13,24 @@ FROZEN_FILE = Path(__file__).parent / "data" / "lalsuite.json"
 RAGGED = 1238166018 + 86400 * np.array(
     [[0, 1.25], [31, 35.5], [2, 3], [9.5, 12.125], [60, 61.75], [88, 90]]
 )
+
+
+def with_gaps(setup, seed, on_s=30_000, off_s=12_000, without=()):
+    """The setup with random gaps, of whole half hours. `without` is (detector, segment) pairs."""
+    random, data = np.random.default_rng(seed), {}
+    for name in setup.detectors:
+        data[name] = []
+        for k, (start, end) in enumerate(setup.segments):
+            size = int(2 * (end - start) / (on_s + off_s)) + 3, 2
+            steps = np.ceil(random.exponential([off_s, on_s], size) / 1800)
+            steps[0, 0] = min(steps[0, 0], (end - start) // 3600)
+            if (name, k) not in without:
+                times = (start + 1800 * np.cumsum(steps)).reshape(-1, 2).clip(start, end)
+                data[name] += times.tolist()
+    others = setup.segments, setup.detectors, setup.ref_time, setup.spindowns
+    return mmcore.Setup(*others, sensitivities=setup.sensitivities, data=data)
+
+
 SETUPS = {
     "1d-120d": mmcore.paper_setup(1, 120, 0.5),
     "1d-360d": mmcore.paper_setup(1, 360, 1),
@@ -25,6 +43,13 @@ SETUPS = {
     "ragged-V-0": mmcore.Setup(RAGGED - 605_000_000, ("V1",), spindowns=0),
     "ragged-sensitivities": mmcore.Setup(RAGGED, ("H1", "V1"), sensitivities=(1, 0.5)),
 }
+GAPPED = {
+    "gaps-HL": with_gaps(SETUPS["ragged-HL"], 1, without=[("L1", 0)]),
+    "gaps-HV-sparse": with_gaps(SETUPS["ragged-sensitivities"], 2, on_s=3000, off_s=40_000),
+    "gaps-7d": with_gaps(SETUPS["7d-120d"], 3),
+    "gaps-HLV-3": with_gaps(mmcore.Setup(RAGGED, ("H1", "L1", "V1"), spindowns=3), 4),
+}
+EVERY = SETUPS | GAPPED
 
 
 def probe_segments(setup):
@@ -33,7 +58,8 @@ def probe_segments(setup):
 
 def one_segment(setup, k, ref_time):
     others = setup.detectors, ref_time, setup.spindowns
-    return mmcore.Setup(setup.segments[k], *others, sensitivities=setup.sensitivities)
+    rest = {"sensitivities": setup.sensitivities, "data": setup.data}
+    return mmcore.Setup(setup.segments[k], *others, **rest)
 
 
 @functools.cache
@@ -55,7 +81,7 @@ def metric_errors(record):
 
 
 def segment_errors(record):
-    setup = SETUPS[record["setup"]]
+    setup = EVERY[record["setup"]]
     one = one_segment(setup, record["segment"], setup.ref_time)
     source = record["cos_iota"], record["psi"]
     ours = [mmcore.fstat_mismatch(one, record["signal"], t, *source) for t in record["templates"]]
@@ -65,5 +91,5 @@ def segment_errors(record):
 def trial_errors(record):
     """Ours less LALSuite's, as (with and without interpolation, trials)."""
     count = len(record["mu_fstat"])
-    trials = mmcore.simulate(SETUPS[record["setup"]], **record["case"], trials=count)
+    trials = mmcore.simulate(EVERY[record["setup"]], **record["case"], trials=count)
     return np.array([getattr(trials, name) - record[name] for name in ("mu_fstat", "mu_fstat_ni")])

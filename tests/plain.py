@@ -22,8 +22,13 @@ class PlainSegment:
     def __init__(self, setup, index, panels_per_day=4):
         start, end = setup.segments[index]
         panels = max(3, math.ceil((end - start) / 86400 * panels_per_day))
+        data = [each - start for each in (setup.data or {}).values()]
+        edges = np.linspace(0, end - start, panels + 1)
+        edges = np.unique(np.r_[edges, *(each.ravel() for each in data)].clip(0, end - start))
         x, weights = roots_legendre(40)
-        since_start = (end - start) / panels * (np.arange(panels)[:, None] + (x + 1) / 2).ravel()
+        since_start = (edges[:-1, None] + np.outer(np.diff(edges), (x + 1) / 2)).ravel()
+        weights = np.outer(np.diff(edges), weights).ravel()
+        observing = [np.searchsorted(each.ravel(), since_start) % 2 for each in data] or 1
         gps = start + since_start
         mean_angle, apparent_angle = earth.sidereal_angles(gps)
         orbit, to_icrs = earth.barycentric_position_s(gps), earth.equator_of_date_to_icrs(gps)
@@ -33,7 +38,7 @@ class PlainSegment:
         self.positions = np.concatenate([orbit + spin @ site.position_s() for site in sites])
         self.tensors = np.concatenate([turn @ s.tensor() @ turn.swapaxes(1, 2) for s in sites])
         self.times = np.tile(since_start, len(sites))
-        self.weights = np.outer(np.square(setup.sensitivities), np.tile(weights, panels)).ravel()
+        self.weights = (np.outer(np.square(setup.sensitivities), weights) * observing).ravel()
         self.start = start - setup.ref_time
 
     def response(self, points):
@@ -107,7 +112,7 @@ def plain_templates(setup, frequency_hz, semi_max, coh_max, count, seed=1):
     totals = [
         metric_mismatch(m, signal, t) for m, t in zip(metrics.coherent, coherent, strict=True)
     ]
-    lengths = np.diff(setup.segments)[:, 0]
+    lengths = setup.observed_s @ np.square(setup.sensitivities)
     return {
         "signal": signal,
         "cos_iota": draws.cos_iota[0, :count].astype(float),
@@ -128,6 +133,6 @@ def plain_trials(setup, segments, frequency_hz, semi_max, coh_max, count):
         [segment.mismatch(signal, template, *amplitudes) for template in (own, found["template"])]
         for segment, own in zip(segments, found["coherent"], strict=True)
     ]
-    lengths = np.diff(setup.segments)[:, 0]
+    lengths = setup.observed_s @ np.square(setup.sensitivities)
     found["mu_fstat"], found["mu_fstat_ni"] = np.average(each, axis=0, weights=lengths)
     return found

@@ -8,6 +8,8 @@ A rule is sized for the worst of thousands of phases, and only the few nearest t
 errors that matter. In a mean over many segments those are diluted, so the last weak sidebands can
 be let go. That needs segments of about a day: in shorter ones the daily term is just a bend in the
 phase. The allowances were chosen against a much finer rule, as in `benchmarks.rule`.
+
+With gaps the nodes must interpolate the phase factor, but the patterns go into the weights.
 """
 
 import math
@@ -17,6 +19,7 @@ import numpy as np
 
 from mmcore.arrays import Array, slices
 from mmcore.observation.geometry import Geometry
+from mmcore.observation.quadrature import Rule, band_limited_rule, interpolating_rule
 
 MANY_SEGMENTS = 16
 NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this
@@ -49,6 +52,7 @@ class Gauge:
         self._turn_rad = turn_rad = geometry.motion.turn_rad
         self._spins = geometry.setup.spindowns + 1
         diluted = averaged and round(turn_rad.sum() / turn_rad.max()) >= MANY_SEGMENTS
+        self._gaps = geometry.windows is not None
         self._allowance = AVERAGED if diluted and geometry.pivots.shared.all() else SINGLE
         slopes = np.concatenate([_slopes(geometry, part) for part in slices(len(turn_rad), 64)])
         slopes[..., self._spins :] *= self._allowance.sky_share
@@ -62,7 +66,12 @@ class Gauge:
         slopes = self._slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
         _, sidebands, relief_rad, margin_rad = self._allowance
         tail = max(0, sidebands * math.cbrt(max(sky)) * max(turn_rad, math.pi) - relief_rad)
-        return Needs(4 * turn_rad + float(_largest(slopes.ravel())) + tail + margin_rad, terms)
+        patterns = 0 if self._gaps else 4 * turn_rad
+        return Needs(patterns + float(_largest(slopes.ravel())) + tail + margin_rad, terms)
+
+    def rule(self, bandwidth: float) -> Rule:
+        """Return the rule for a bandwidth that this gauge has given."""
+        return interpolating_rule(bandwidth) if self._gaps else band_limited_rule(bandwidth)
 
 
 def _slopes(geometry: Geometry, segments: slice) -> Array:

@@ -21,7 +21,6 @@ from mmcore.observation.amplitudes import monomials
 from mmcore.observation.antenna import pattern_coefficients, signal_coefficients
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.points import check_points, to_vectors
-from mmcore.observation.quadrature import band_limited_rule
 from mmcore.observation.segments import Setup
 
 BLOCK_TRIALS = 256
@@ -52,7 +51,7 @@ class Kernel:
         pivots, weights = geometry.pivots, geometry.detector_weights
         count, basis = len(pivots.means), np.linalg.inv(geometry.response_factor)
         self._to_pivots = pivots.response.reshape(count, 1, -1, 5).astype(np.float32)
-        self._means = np.kron(weights, pivots.means).astype(np.float32)  # (N, D PIVOTS)
+        self._means = (weights[:, None] * pivots.means).reshape(count, -1).astype(np.float32)
         self._to_basis = geometry.response_factor.astype(np.float32)
         shared_sums = pivot_sums(pivots.response[None, pivots.shared.argmax()], weights)
         self._shared_sums = np.broadcast_to(shared_sums, (count, *shared_sums.shape[1:]))
@@ -77,9 +76,10 @@ class Kernel:
             within_reach = np.linalg.norm(phase.astype(float), axis=0) < LOST_PHASE_RAD
             phase, power = phase * within_reach, np.where(within_reach, power, np.inf)
             bandwidth, terms = self._gauge(segments, phase)
-        integrand = segments, band_limited_rule(bandwidth), phase[:terms], signals.envelope
+        integrand = segments, self._gauge.rule(bandwidth), phase[:terms], signals.envelope
 
-        if signals.shared and patterns.shape[2] == 1:  # one product then gives every Gram matrix
+        spread = signals.shared and not self.geometry.windows  # over all sidereal times
+        if spread and patterns.shape[2] == 1:  # one product then gives every Gram matrix
             overlap = self._overlaps(*integrand, self._shared_sums[segments])
             a, b = self._to_pivots[segments.start] @ patterns[:, :, 0]
             gram = self._means[segments] @ np.array([a * a, a * b, b * b])
@@ -87,7 +87,7 @@ class Kernel:
         else:
             overlap = self._overlaps(*integrand, self._basis_sums[segments])
             patterns = transform(self._to_basis[segments], patterns)
-            recovered = _power_in_plane(overlap, patterns, passes=1 if signals.shared else 2)
+            recovered = _power_in_plane(overlap, patterns, passes=1 if spread else 2)
         recovered /= power
         return 1 - recovered.clip(0, 1, out=recovered)
 
@@ -95,7 +95,7 @@ class Kernel:
 def _power_in_plane(overlap: Array, patterns: Array, passes: int) -> Array:
     """Return x^H M^-1 x in an orthonormal basis, by making a orthogonal to b.
 
-    In a short segment the two are nearly parallel, and a second pass removes the first's rounding.
+    Over a short time the two are nearly parallel, and a second pass removes the first's rounding.
     """
     a, b = patterns[0], patterns[1, :4]  # b has no constant part, and the basis is triangular
     b_norm = dot(b, b)
@@ -123,7 +123,7 @@ def fstat_mismatch(
     Parameters
     ----------
     setup
-        The N segments, the detectors and the reference time.
+        The N segments, the detectors with their gaps, and the reference time.
     signals, templates
         (n, 3 + spindowns) points (alpha, delta, f, fdot, ...), in radians and SI units.
     cos_iota, psi

@@ -7,6 +7,9 @@ Through the pivots t_n of `mmcore.observation.pivots`, and their Lagrange functi
 Only the phase factor is then needed at the quadrature's nodes. With c and s the cosine and sine of
 dphi / 2, it is 2 (c^2 + i c s) - 1. A node whose phase is always zero supplies the -1, and makes
 the rule exact for a constant phase. So the rule's error vanishes with the mismatch.
+
+With gaps, the phase factor is interpolated between the nodes, and that is averaged over the times
+that each detector observed. This only changes the weights, so the number of gaps costs nothing.
 """
 
 import functools
@@ -35,7 +38,7 @@ class _Table(NamedTuple):
     """The matrices of one panel of K nodes, in D detectors."""
 
     half_phase: Array  # (B, D K, terms), from the phase's coefficients to dphi / 2 at the nodes
-    to_pivots: Array  # (B, 1, 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
+    to_pivots: Array  # (B, 1, D or 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
 
 
 class _Scratch:
@@ -119,18 +122,30 @@ def pivot_sums(functions: Array, detector_weights: Array) -> Array:
 
 
 def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> _Table:
-    x, weights = rule.panel(panel)
+    x, _ = rule.panel(panel)
     basis = geometry.phase_basis(segments, x)  # (B, D, K, terms)
-    to_pivots = 2 * weights * geometry.pivots.lagrange(segments, x)  # (B, PIVOTS, K)
-    constant = geometry.pivots.means[segments] / rule.panels - to_pivots.sum(axis=2)
+    to_pivots = 2 * _node_weights(geometry, segments, rule, panel)
+    constant = geometry.pivots.means[segments] / rule.panels - to_pivots.sum(axis=-1)
     if basis.shape[1] == rule.panels == 1:  # the phase may then count from one of the nodes
         basis = basis - basis[:, :, len(x) // 2, None]
         to_pivots[..., len(x) // 2] += constant
     else:
         basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
-        to_pivots = np.dstack([to_pivots, constant])
+        to_pivots = np.concatenate([to_pivots, constant[..., None]], axis=-1)
     half_phase = basis.reshape(len(basis), -1, basis.shape[-1]) / 2
-    return _Table(half_phase.astype(np.float32), to_pivots[:, None, None].astype(np.float32))
+    return _Table(half_phase.astype(np.float32), to_pivots[:, None].astype(np.float32))
+
+
+def _node_weights(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> Array:
+    """Return what each node's phase factor adds to <l_n exp(i dphi)>: (B, D or 1, PIVOTS, K)."""
+    pivots = geometry.pivots
+    if not geometry.windows:
+        x, weights = rule.panel(panel)
+        return weights * pivots.lagrange(segments, x)[:, None]
+    bandwidth = rule.interpolated + pivots.bandwidth(segments) / rule.panels
+    x, weights = geometry.windows.rule(segments, bandwidth, panel, rule.panels)
+    lagrange = pivots.lagrange(segments, (x + 2 * panel + 1) / rule.panels - 1)
+    return (weights[:, :, None] * lagrange[:, None]) @ rule.cardinal(len(x))
 
 
 def _half_angle_products(cos_squared: Array, angle: Array) -> None:

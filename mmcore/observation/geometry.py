@@ -20,6 +20,9 @@ from mmcore.observation.motion import Motion
 from mmcore.observation.pivots import Pivots
 from mmcore.observation.quadrature import gauss_rule
 from mmcore.observation.segments import Setup
+from mmcore.observation.windows import Windows
+
+GRAM_FLOOR = 1e-10  # of the largest eigenvalue. Minutes of data cannot tell five components apart.
 
 
 class Geometry:
@@ -33,10 +36,15 @@ class Geometry:
         (N,). The row of `setup.segments` that each segment here came from.
     detector_weights
         (D,), which sum to one.
+    windows
+        The observed times, or None if there are no gaps.
+    exposure_s
+        (N,). Each segment's observed time, as a weighted mean over the detectors.
     phase_factor
         (N, terms, terms) upper triangular. Takes amplitudes to coefficients in the phase basis.
     response_factor
-        (N, 5, 5). Takes antenna coefficients to coefficients in the response basis.
+        (N, 5, 5). Takes antenna coefficients to coefficients in the response basis, which is
+        orthonormal over the observed times. The phase basis ignores gaps.
     pivots
         The times that stand in for each segment in products of antenna patterns.
     """
@@ -51,12 +59,17 @@ class Geometry:
             np.square(setup.sensitivities) / np.square(setup.sensitivities).sum()
         )
         self.motion = Motion(setup.segments[self.order], setup.detectors)
+        self.windows, self.exposure_s = None, 2 * self.motion.half_length_s
+        if setup.data and setup.has_gaps:
+            observed = list(setup.data.values())
+            self.windows = Windows(setup.segments[self.order], observed, self.detector_weights)
+            self.exposure_s = self.exposure_s * self.windows.coverage
         phase, response = zip(*map(self._factorise, self.batches(16)), strict=True)
         phase_factor = np.concatenate(phase)
         self.phase_factor = phase_factor[:, 1:, 1:].copy()  # a constant phase changes nothing
         self._to_phase_basis = np.linalg.inv(phase_factor)[:, :, 1:]
-        self.response_factor = np.concatenate(response)
-        self.pivots = Pivots(self.motion)
+        self.pivots = Pivots(self.motion, self.windows)
+        self.response_factor = self._gapped_response() if self.windows else np.concatenate(response)
 
     def batches(self, most: int) -> list[slice]:
         """Cut the segments into even runs of at most `most`, each within one length class."""
@@ -85,6 +98,13 @@ class Geometry:
         powers = [tau**s / math.factorial(s) for s in range(self.setup.spindowns + 2)]
         doppler = [displacement * power for power in powers[:-1]]
         return 2 * np.pi * np.concatenate([*powers, *doppler], axis=-1)
+
+    def _gapped_response(self) -> Array:
+        """Return the response's triangular factor over the observed times, from its Gram matrix."""
+        weights, response = self.detector_weights[:, None] * self.pivots.means, self.pivots.response
+        values, vectors = np.linalg.eigh(np.einsum("ndp,ndpi,ndpj->nij", weights, *[response] * 2))
+        values = np.maximum(values, GRAM_FLOOR * values[:, -1:])
+        return triangular_root(np.sqrt(values)[..., None] * vectors.swapaxes(1, 2))
 
     def _factorise(self, segments: slice) -> tuple[Array, Array]:
         """Return the R of QR of the weighted phase terms, and that of the response components."""

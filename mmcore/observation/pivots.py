@@ -10,6 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from mmcore.arrays import Array, slices
 from mmcore.observation.motion import Motion
 from mmcore.observation.quadrature import gauss_rule
+from mmcore.observation.windows import Windows
 
 PIVOTS = 9
 LONG_TURN_RAD = 0.8 * np.pi
@@ -28,10 +29,11 @@ class Pivots:
     response
         (N, D, PIVOTS, 5). The response components e_j of each detector.
     means
-        (N, PIVOTS). The average of each Lagrange function over the segment.
+        (N, D or 1, PIVOTS). The average of each Lagrange function over the observed times.
     """
 
-    def __init__(self, motion: Motion) -> None:
+    def __init__(self, motion: Motion, windows: Windows | None) -> None:
+        self._windows = windows
         self._turn_rad = turn_rad = motion.turn_rad[:, None]
         self.shared = motion.turn_rad > LONG_TURN_RAD
         self._angles_rad = np.where(  # since mid-segment
@@ -50,6 +52,14 @@ class Pivots:
         products = np.stack([np.delete(sines, n, 1).prod(axis=1) for n in range(PIVOTS)], axis=1)
         return products[..., PIVOTS:] / np.diagonal(products, axis1=1, axis2=2)[..., None]
 
+    def bandwidth(self, segments: slice) -> float:
+        """Return that of the Lagrange functions, in radians per half segment."""
+        return 4 * float(self._turn_rad[segments].max())
+
     def _means(self, segments: slice) -> Array:
-        x, weights = gauss_rule(4 * self._turn_rad[segments].max())
-        return self.lagrange(segments, x) @ weights
+        bandwidth = self.bandwidth(segments)
+        if self._windows:
+            x, weights = self._windows.rule(segments, bandwidth)
+            return weights @ self.lagrange(segments, x).swapaxes(1, 2)
+        x, weights = gauss_rule(bandwidth)
+        return (self.lagrange(segments, x) @ weights)[:, None]

@@ -6,12 +6,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from mmcore.arrays import Array
 
 MAX_PANEL_NODES = 128
 TOLERANCE = 3e-4
+INTERPOLATION_MARGIN = 1.0
 
 
 class Rule(NamedTuple):
@@ -23,6 +24,15 @@ class Rule(NamedTuple):
     def panel(self, index: int) -> tuple[Array, Array]:
         """Return the nodes and weights of one panel."""
         return _on_panel(*_prolate_rule(self.nodes), index, self.panels)
+
+    @property
+    def interpolated(self) -> float:
+        """The bandwidth, within one panel, of the functions that `cardinal` serves."""
+        return _reach(self.nodes) / 2 - INTERPOLATION_MARGIN
+
+    def cardinal(self, size: int) -> Array:
+        """Return the matrix (size, nodes) from values at a panel's nodes to Chebyshev's points."""
+        return _interpolator(self.nodes, size)
 
 
 def gauss_rule(bandwidth: float) -> tuple[Array, Array]:
@@ -41,6 +51,17 @@ def band_limited_rule(bandwidth: float) -> Rule:
     """
     panels = math.ceil(bandwidth / _REACHES[-1])
     return Rule(panels, _SIZES[bisect.bisect_left(_REACHES, bandwidth / panels)])
+
+
+def interpolating_rule(bandwidth: float) -> Rule:
+    """Return a rule whose nodes fix exp(i w x) at every x, and not only its average.
+
+    That takes about twice the nodes. The RMS error, over x and |w| <= bandwidth, is about 5e-4.
+    """
+    panels = math.ceil(bandwidth / (_REACHES[-1] / 2 - INTERPOLATION_MARGIN))
+    nodes = band_limited_rule(2 * (bandwidth / panels + INTERPOLATION_MARGIN)).nodes
+    step = 2 ** max(0, nodes.bit_length() - 3)  # few sizes, since their tables cost more to make
+    return Rule(panels, -(-nodes // step) * step)
 
 
 def _reach(nodes: int) -> float:
@@ -74,6 +95,18 @@ def _prolate_rule(nodes: int) -> tuple[Array, Array]:
     rates = np.linspace(0, bandwidth, 8 * nodes)
     weights = np.linalg.lstsq(np.cos(np.outer(rates, x)), np.sinc(rates / np.pi), rcond=1e-9)[0]
     return x, weights / weights.sum()
+
+
+@functools.lru_cache(64)
+def _interpolator(nodes: int, size: int) -> Array:
+    """Fit how tones at Chebyshev's points follow from their values at a prolate rule's nodes."""
+    rates = np.linspace(0, Rule(1, nodes).interpolated, 2 * nodes)
+    known, wanted = _tones(_prolate_rule(nodes)[0], rates), _tones(chebyshev.chebpts1(size), rates)
+    return np.linalg.lstsq(known.T, wanted.T, rcond=1e-9)[0].T
+
+
+def _tones(x: Array, rates: Array) -> Array:
+    return np.hstack([np.cos(np.outer(x, rates)), np.sin(np.outer(x, rates))])
 
 
 @functools.cache

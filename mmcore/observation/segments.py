@@ -1,7 +1,7 @@
 """A search setup: segments, detectors, reference time and spindown order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from mmcore.arrays import Array
 from mmcore.checks import check_finite, check_integer, check_number, check_rows
 from mmcore.constants import DAY_S
 from mmcore.observation.detectors import DETECTORS
+from mmcore.observation.windows import merged, pieces, time_before
 
 PAPER_REF_TIME = 1104105616.0  # UTC 2015-01-01
 PAPER_DETECTORS: tuple[str, ...] = ("L1",)
@@ -20,7 +21,8 @@ MIN_SEGMENT_S = 1.0
 MIN_EVEN_SEGMENT_DAYS = 0.001
 MAX_SEGMENT_DAYS = 400.0
 MAX_SPAN_DAYS = 7305.0
-MAX_SPINDOWNS = 2
+MAX_SPINDOWNS = 3
+MAX_INTERVALS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -33,14 +35,19 @@ class Setup:
         (N, 2) start and end of each segment, in GPS seconds. They must not overlap.
         Results by segment come in this order.
     detectors
-        Any of H1, L1, V1, K1 and G1. All observe in every segment.
+        Any of H1, L1, V1, K1 and G1. By default, those that `data` names, or else H1 and L1.
     ref_time
         The GPS time at which frequency and spindowns are given. By default, the middle of the span.
     spindowns
-        The number of frequency derivatives: 0, 1 or 2.
+        The number of frequency derivatives: 0 to 3.
     sensitivities
         Each detector's relative amplitude sensitivity, 1 / sqrt(S_n). Detectors are weighted by its
         square. By default they are equal.
+    data
+        When each detector observed: its name, and (n, 2) starts and ends in GPS seconds. They may
+        overlap, and reach outside the segments. A segment may lack a detector, but not all of them.
+        The F-statistic uses only these times. The metrics ignore the gaps, as lalpulsar_Weave's do.
+        By default every detector observes throughout every segment.
     """
 
     segments: Array
@@ -48,16 +55,22 @@ class Setup:
     ref_time: float
     spindowns: int
     sensitivities: tuple[float, ...]
+    data: dict[str, Array] | None  # merged, and cut to the segments
 
     def __init__(
         self,
         segments: ArrayLike,
-        detectors: Sequence[str] = ("H1", "L1"),
+        detectors: Sequence[str] | None = None,
         ref_time: float | None = None,
         spindowns: int = 1,
         *,
         sensitivities: Sequence[float] | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
     ) -> None:
+        if not isinstance(data, Mapping | None):
+            raise ValueError("data must map each detector's name to its observing times")
+        if detectors is None:
+            detectors = ("H1", "L1") if data is None else tuple(data)
         times, names = _check_segments(segments), check_detectors(detectors)
         if ref_time is None:
             ref_time = (times.min() + times.max()) / 2
@@ -67,9 +80,25 @@ class Setup:
             "ref_time": check_number("ref_time", ref_time, 0, MAX_GPS_TIME),
             "spindowns": check_integer("spindowns", spindowns, 0, MAX_SPINDOWNS),
             "sensitivities": check_sensitivities(sensitivities, names),
+            "data": None if data is None else _check_data(data, names, times),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+        for row in np.flatnonzero(self.observed_s.max(axis=1) < MIN_SEGMENT_S):
+            fault = f"{times[row, 0]:.15g} to {times[row, 1]:.15g} holds no data of any detector"
+            raise SegmentError(fault, (int(row),))
+
+    @property
+    def observed_s(self) -> Array:
+        """How long each detector observed in each segment, in seconds: (N, detectors)."""
+        if self.data is None:
+            return np.tile(np.diff(self.segments), len(self.detectors))
+        return np.hstack([np.diff(time_before(each, self.segments)) for each in self.data.values()])
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any detector misses any part of a segment."""
+        return bool((self.observed_s < np.diff(self.segments) - 1e-3).any())
 
 
 class SegmentError(ValueError):
@@ -140,6 +169,25 @@ def _check_segments(segments: ArrayLike) -> Array:
         raise SegmentError(fault, (int(order[0]), int(order[-1])))
     times.flags.writeable = False
     return times
+
+
+def _check_data(
+    data: Mapping[str, ArrayLike], names: Sequence[str], segments: Array
+) -> dict[str, Array]:
+    if set(data) != set(names):
+        given = ", ".join(map(str, data)) or "none"
+        raise ValueError(f"data must be given for each of {', '.join(names)}, not for {given}")
+    checked = {}
+    for name in names:
+        label, values = f"data[{name!r}]", check_finite(f"data[{name!r}]", data[name])
+        rows = check_rows(label, values, 2) if values.size else np.empty((0, 2))
+        if len(rows) > MAX_INTERVALS:
+            raise ValueError(f"{label} has {len(rows)} rows; the limit is {MAX_INTERVALS}")
+        for start, end in rows[rows[:, 1] < rows[:, 0]]:
+            raise ValueError(f"{label}: {start:.15g} to {end:.15g} ends before it starts")
+        checked[name] = merged(pieces(merged(rows[rows[:, 1] > rows[:, 0]]), segments)[0])
+        checked[name].flags.writeable = False
+    return checked
 
 
 def check_sensitivities(values: Sequence[float] | None, names: Sequence[str]) -> tuple[float, ...]:

@@ -41,6 +41,10 @@ class Stream:
             numbers += search.sky
         if search.bank != "paper":
             names.append(search.bank)
+        if setup.data and setup.has_gaps:
+            for name, intervals in sorted(setup.data.items()):
+                names.append(f"{name} data {len(intervals)}")
+                numbers += intervals.ravel().tolist()
         digest = hashlib.sha256(",".join(names).encode() + np.array(numbers, "<f8").tobytes())
         self._key = int.from_bytes(digest.digest(), "little")
         self._search = search

@@ -59,8 +59,7 @@ class Search:
         self.semi = Banks([metrics.semi], self.lattice, self.frequency_hz)
         self.coherent = Banks(metrics.coherent, self.lattice, self.frequency_hz)
         self.frames = Frames(geometry, metrics, self.frequency_hz)
-        lengths = geometry.motion.half_length_s
-        self.weights = (lengths / lengths.sum()).astype(np.float32)
+        self.weights = (geometry.exposure_s / geometry.exposure_s.sum()).astype(np.float32)
 
     def tiling(self, semi_max: float, coh_max: float) -> Tiling:
         """Lay the banks. Weave gives them all the finest frequency spacing that any one has."""

@@ -24,7 +24,7 @@ MAX_TRIALS = 10**9
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The results of n trials. Averages over segments weight each by its length.
+    """The results of n trials. Averages over segments weight each by its observed time.
 
     Attributes
     ----------

@@ -28,7 +28,7 @@ def test_supersky_coordinates(record):
     assert ours[2:] - spins == pytest.approx(theirs[2:] - spins, rel=2e-3, abs=0)
 
 
-@pytest.mark.parametrize("setup", frozen.SETUPS)
+@pytest.mark.parametrize("setup", frozen.EVERY)
 def test_mismatch_in_single_segments(setup):
     found = [each for each in frozen.frozen("segments") if each["setup"] == setup]
     assert np.abs([frozen.segment_errors(each) for each in found]).max() < 2e-3

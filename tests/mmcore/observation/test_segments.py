@@ -38,7 +38,7 @@ def test_the_default_reference_time_is_mid_span():
         ({"segments": [[1e9, 1.1e9]]}, "longer than the limit"),
         ({"detectors": ("H1", "H1")}, "detectors"),
         ({"detectors": ("X9",)}, "H1, L1, V1, K1, G1"),
-        ({"spindowns": 3}, "spindowns"),
+        ({"spindowns": 4}, "spindowns"),
         ({"ref_time": float("nan")}, "ref_time"),
         ({"sensitivities": (1, 0)}, "sensitivities"),
         ({"sensitivities": (1,)}, "each of H1, L1"),
