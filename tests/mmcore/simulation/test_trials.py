@@ -140,6 +140,6 @@ def test_bad_arguments_are_named(key, value):
 
 
 def test_the_physics_imports_none_of_the_workflow():
-    code = "import sys, mmcore, mmcore.fitting, mmcore.tally; print(*sys.modules)"
+    code = "import sys, mmcore, mmcore.fits.fitting, mmcore.simulation.tally; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"workflow", "dask", "zarr", "numba", "lal"} & set(loaded)
