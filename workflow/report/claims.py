@@ -9,7 +9,7 @@ from mmcore.simulation import tally
 from workflow.reduction.comparison import QUOTES, compare_with_paper
 from workflow.reduction.reduction import Reduction
 from workflow.report.offsets import OUTER_SHARE, OffsetStudy
-from workflow.report.results import Table, label
+from workflow.report.results import NotEnoughDataError, Table, label
 
 ABSENT = ["not in this campaign", ""]
 PAPER_ANOMALY = 0.8 / 0.6
@@ -52,6 +52,8 @@ def claims_table(reduction: Reduction) -> Table:
 
 def anomaly_text(study: OffsetStudy) -> str:
     """Say whether the mismatch outruns its prediction along n_a, as the paper found at one day."""
+    if abs(study.case.layout.t_coh_days - 1) > 0.1 or study.case.kind.sky:
+        raise NotEnoughDataError("it concerns all-sky searches with segments of one day")
     ratios = {name: study.outer_ratio(column) for column, name in study.axes.items()}
     ours, error = ratios.pop("n_a")
     others = np.mean([ratio for ratio, _ in ratios.values()])

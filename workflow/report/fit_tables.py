@@ -8,7 +8,7 @@ from mmcore import Lattice
 from mmcore.arrays import Array
 from mmcore.fits.fitting import cross_validate, prediction_errors, refit
 from workflow.reduction.reduction import POINT_LABELS, Fit, Reduction
-from workflow.report.results import NotEnoughDataError, Table
+from workflow.report.results import NO_TRIALS, NotEnoughDataError, Table
 
 MAX_FOLDS = 4
 # The paper's Table III, by dimension: mean and width in Z^n, then in A_n*.
@@ -52,7 +52,7 @@ def coefficient_table(fit: Fit) -> Table:
 def quality_table(reduction: Reduction) -> Table:
     """Return the relative error of each way to predict the pooled points."""
     if not len(reduction.points):
-        raise NotEnoughDataError("no case has two trials yet")
+        raise NotEnoughDataError(NO_TRIALS)
     rows: list[list[str | float]] = []
     for name, fit in reduction.fits.items():
         for model, errors in _models(name, fit, reduction.points):
@@ -64,7 +64,7 @@ def quality_table(reduction: Reduction) -> Table:
 def point_table(reduction: Reduction) -> Table:
     """Return every pooled point, with the fits' values and the refits' standard errors."""
     if not len(reduction.points):
-        raise NotEnoughDataError("no case has two trials yet")
+        raise NotEnoughDataError(NO_TRIALS)
     header, columns = [*POINT_LABELS], [*reduction.points.T]
     for name, fit in reduction.fits.items():
         found = {"simulated": fit.measured, "published": fit.published}

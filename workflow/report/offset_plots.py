@@ -27,7 +27,10 @@ def plot_offset_pairs(
     The measured mismatch is above the diagonal, and the published fit's prediction below it.
     The campaign's values nearest to the arguments are used.
     """
-    study = offset_study(results, t_coh_days, t_semi_days, coh_max)
+    return draw_pairs(offset_study(results, t_coh_days, t_semi_days, coh_max))
+
+
+def draw_pairs(study: OffsetStudy) -> Figure:
     size, columns = len(study.axes), list(study.axes)
     if size < 2:
         raise NotEnoughDataError("the bank has one dimension, so there are no pairs of offsets")
@@ -65,7 +68,10 @@ def plot_offset_profiles(
 
     The campaign's values nearest to the arguments are used.
     """
-    study = offset_study(results, t_coh_days, t_semi_days, coh_max)
+    return draw_profiles(offset_study(results, t_coh_days, t_semi_days, coh_max))
+
+
+def draw_profiles(study: OffsetStudy) -> Figure:
     figure, grid = style.panels(
         1, len(study.axes), (max(2.4, 5 / len(study.axes)), 3.0), sharey=True
     )

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import zarr
@@ -12,10 +13,12 @@ from mmcore import published_mean
 from mmcore.arrays import Array
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
 from mmcore.observation.geometry import Geometry
+from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_at_offsets, run_trials
 from workflow.campaigns.cases import Case
-from workflow.report.results import Results, cases_of, nearest, values_of
+from workflow.report.results import Results, View, nearest, view_of
 from workflow.store.schema import point_axes
+from workflow.store.store import Store
 
 WANTED_TRIALS = 5000  # for the profiles; with fewer in the store, they are simulated
 MAX_TRIALS_READ = 200_000
@@ -37,14 +40,17 @@ class Sample(NamedTuple):
 class OffsetStudy:
     """Cases that share their segments' length and span, frequency and coherent maximum."""
 
-    def __init__(self, results: Results, cases: dict[int, Case]) -> None:
-        self._store, self._cases = results._state.store, cases
+    def __init__(self, store: Store, cases: dict[int, Case]) -> None:
+        self._store, self._cases = store, cases
         self.case = max(cases.values(), key=lambda each: (each.semi_max, -each.layout.n_segments))
         names = point_axes(self.case.kind.spindowns)["supersky"]
         first = len(names) - self.case.kind.tiling_lattice.dimensions
         self.axes = dict(list(enumerate(names))[first:])  # those that the bank tiles, by column
-        self._search = self.case.search(Geometry(self._store.campaign.grid.setup(self.case)))
-        self.half_widths = self._search.semi.half_widths(self.case.semi_max)[0]
+
+    @functools.cached_property
+    def half_widths(self) -> Array:
+        """How far a template of the coarsest bank can be from its signal, along each axis."""
+        return self._search.semi.half_widths(self.case.semi_max)[0]
 
     @functools.cached_property
     def sample(self) -> tuple[Sample, str]:
@@ -112,6 +118,10 @@ class OffsetStudy:
         spread = np.std(measured[outer] - ratio * predicted[outer], ddof=1)
         return float(ratio), float(spread / np.sqrt(len(outer)) / predicted[outer].mean())
 
+    @functools.cached_property
+    def _search(self) -> Search:
+        return self.case.search(Geometry(self._store.campaign.grid.setup(self.case)))
+
     def _affordable(self, trials: int) -> int:
         return int(min(trials, MAX_TRIAL_SEGMENTS / self.case.layout.n_segments))
 
@@ -132,12 +142,15 @@ class OffsetStudy:
 
 
 _COLUMNS = ("offset", "mu_fstat", "mu_semi", "mu_coh")
+# Plots of the same results share their simulations.
+_STUDIES: WeakKeyDictionary[View, dict[tuple[int, ...], OffsetStudy]] = WeakKeyDictionary()
 
 
 def offset_study(
     results: Results, t_coh_days: float, t_semi_days: float, coh_max: float
 ) -> OffsetStudy:
     """Return the study of the campaign's values nearest to these, at its lowest frequency."""
+    view = view_of(results)
     where: dict[str, float] = {}
     wanted = {
         "t_coh_days": t_coh_days,
@@ -146,8 +159,6 @@ def offset_study(
         "frequency_hz": 0,
     }
     for name, value in wanted.items():
-        where[name] = nearest(values_of(results, name, **where), value)
-    cases = cases_of(results, **where)
-    if tuple(cases) not in results._studies:
-        results._studies[tuple(cases)] = OffsetStudy(results, cases)
-    return results._studies[tuple(cases)]
+        where[name] = nearest(view.values_of(name, **where), value)
+    cases = view.cases(**where)
+    return _STUDIES.setdefault(view, {}).setdefault(tuple(cases), OffsetStudy(view.store, cases))

@@ -11,13 +11,13 @@ from matplotlib.ticker import FormatStrFormatter
 from mmcore.simulation import tally
 from workflow.report import style
 from workflow.report.results import (
+    NO_TRIALS,
     NotEnoughDataError,
     Results,
-    cases_of,
+    View,
     nearest,
-    pooled,
     spread_out,
-    values_of,
+    view_of,
 )
 
 MAX_CURVES = 14
@@ -29,21 +29,22 @@ def plot_histograms(results: Results) -> Figure:
 
     Rows are the extremes of T_coh and T_semi, and columns the three smallest coherent maxima.
     """
+    view = view_of(results)
     rows = sorted(
         (t_semi, t_coh)
-        for t_coh in spread_out(values_of(results, "t_coh_days"), 2)
-        for t_semi in spread_out(values_of(results, "t_semi_days", t_coh_days=t_coh), 2)
+        for t_coh in spread_out(view.values_of("t_coh_days"), 2)
+        for t_semi in spread_out(view.values_of("t_semi_days", t_coh_days=t_coh), 2)
     )
-    columns = values_of(results, "coh_max")[:3]
-    semis = {each for coh in columns for each in values_of(results, "semi_max", coh_max=coh)}
+    columns = view.values_of("coh_max")[:3]
+    semis = {each for coh in columns for each in view.values_of("semi_max", coh_max=coh)}
     colours = style.ordered_colours(spread_out(sorted(semis), MAX_CURVES))
     figure, grid = style.panels(len(rows), len(columns), (3.6, 2.3), sharex=True)
     for (row, column), axes in np.ndenumerate(grid):
         (t_semi, t_coh), coh_max = rows[row], columns[column]
         where = {"t_coh_days": t_coh, "t_semi_days": t_semi, "coh_max": coh_max}
-        shown = [each for each in values_of(results, "semi_max", **where) if each in colours]
+        shown = [each for each in view.values_of("semi_max", **where) if each in colours]
         for index, semi_max in enumerate(shown):
-            total = pooled(results, semi_max=semi_max, **where)
+            total = view.pooled(semi_max=semi_max, **where)
             merged = 1 if total[tally.COUNT] > 50_000 else 2 if total[tally.COUNT] > 5000 else 4
             counts = total[tally.HISTOGRAMS][: tally.BINS].reshape(-1, merged).sum(axis=1)
             density, edges = counts / counts.mean(), np.linspace(0, 1, len(counts) + 1)
@@ -53,7 +54,7 @@ def plot_histograms(results: Results) -> Figure:
             height = 0.93 if index % 2 else 0.86
             axes.text(mean, height, f"{semi_max:g}", ha="center", fontsize=7.5, transform=along_top)
         axes.set_title(
-            f"{style.times_title(t_coh, t_semi)}, {style.coh_title(coh_max)}", fontsize=9
+            f"{style.times_title(t_coh, t_semi)}, {style.coh_title(coh_max)}", fontsize=9, y=1
         )
         axes.set(xlim=(0, 1), ylim=(0, 1.2 * axes.get_ylim()[1]))
     figure.supxlabel(style.FSTAT_MISMATCH)
@@ -75,8 +76,9 @@ def plot_means(results: Results, *, t_semi_days: float = 240) -> Figure:
 
     Each panel is one T_coh, at the campaign's span that is nearest to `t_semi_days`.
     """
-    t_cohs = spread_out(values_of(results, "t_coh_days"), MAX_PANELS)
-    interpolating = [each for each in values_of(results, "coh_max") if each]
+    view = view_of(results)
+    t_cohs = spread_out(view.values_of("t_coh_days"), MAX_PANELS)
+    interpolating = [each for each in view.values_of("coh_max") if each]
     colours = {0.0: "black"} | style.ordered_colours(
         spread_out(interpolating, MAX_CURVES) if interpolating else []
     )
@@ -84,10 +86,11 @@ def plot_means(results: Results, *, t_semi_days: float = 240) -> Figure:
     rows = math.ceil(len(t_cohs) / columns)
     figure, grid = style.panels(rows, columns, (4.6, 3.9), sharex=True, sharey=True)
     for axes, t_coh in zip(grid.flat, t_cohs, strict=False):
-        t_semi = nearest(values_of(results, "t_semi_days", t_coh_days=t_coh), t_semi_days)
+        t_semi = nearest(view.values_of("t_semi_days", t_coh_days=t_coh), t_semi_days)
         for coh_max, colour in colours.items():
-            _draw_means(axes, results, t_coh, t_semi, coh_max, colour)
-        axes.set(title=style.times_title(t_coh, t_semi), xscale="log", ylim=(0, 1))
+            _draw_means(axes, view, t_coh, t_semi, coh_max, colour)
+        axes.set_title(style.times_title(t_coh, t_semi), y=1)
+        axes.set(xscale="log", ylim=(0, 1))
         axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.grid(alpha=0.25)
     for axes in grid.flat[len(t_cohs) :]:
@@ -107,7 +110,7 @@ def plot_means(results: Results, *, t_semi_days: float = 240) -> Figure:
         Line2D([], [], color="grey", label="our refit"),
     ]
     grid[0, 0].legend(
-        handles=kinds[: 2 if results._reduction.fits["mean"].note else 3],
+        handles=kinds[: 2 if view.reduction.fits["mean"].note else 3],
         loc="lower right",
         fontsize=9,
     )
@@ -115,26 +118,26 @@ def plot_means(results: Results, *, t_semi_days: float = 240) -> Figure:
 
 
 def _draw_means(
-    axes: Axes, results: Results, t_coh: float, t_semi: float, coh_max: float, colour: object
+    axes: Axes, view: View, t_coh: float, t_semi: float, coh_max: float, colour: object
 ) -> None:
     # Every case measures the mismatch without interpolation, but only the paper's bank keeps its
     # templates when interpolation is turned off.
-    kind = next(iter(cases_of(results).values())).kind
+    kind = next(iter(view.cases().values())).kind
     from_all = not coh_max and kind.bank == "paper"
     where = {"t_coh_days": t_coh, "t_semi_days": t_semi} | (
         {} if from_all else {"coh_max": coh_max}
     )
-    if not (semis := values_of(results, "semi_max", **where)):
+    if not (semis := view.values_of("semi_max", **where)):
         return
     quantity = "mu_fstat" if coh_max else "mu_fstat_ni"
     means, errors = np.transpose(
-        [tally.mean_and_error(pooled(results, semi_max=each, **where), quantity) for each in semis]
+        [tally.mean_and_error(view.pooled(semi_max=each, **where), quantity) for each in semis]
     )
     axes.errorbar(
         semis, means, errors, fmt="o" if coh_max else "s", ms=3.5, capsize=2, color=colour
     )
     x = np.geomspace(semis[0] / 1.15, semis[-1] * 1.15, 60)
-    ratio, fit = kind.tiling_lattice.mean, results._reduction.fits["mean"]
+    ratio, fit = kind.tiling_lattice.mean, view.reduction.fits["mean"]
     variables = np.array(np.broadcast_arrays(t_coh, t_semi, ratio * x, ratio * coh_max))
     for coefficients, dashes in (fit.formula.published, "--"), (fit.coefficients, "-"):
         axes.plot(x, fit.formula.evaluate(coefficients, variables), dashes, color=colour, lw=0.9)
@@ -142,9 +145,9 @@ def _draw_means(
 
 def plot_residuals(results: Results) -> Figure:
     """Draw the relative error of the published and refitted formulas at every pooled point."""
-    reduction = results._reduction
+    reduction = view_of(results).reduction
     if not len(reduction.points):
-        raise NotEnoughDataError("no case has two trials yet")
+        raise NotEnoughDataError(NO_TRIALS)
     figure, grid = style.panels(2, 2, (4.4, 2.8), sharey="row", sharex="row")
     t_coh = reduction.points[:, 0]
     colours = style.ordered_colours(np.unique(t_coh).tolist())

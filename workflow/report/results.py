@@ -1,18 +1,22 @@
 """What the figures and tables are made from."""
 
+import copy
+import functools
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.simulation.tally import COUNT
 from workflow.campaigns.cases import Case, Kind
-from workflow.reduction.reduction import reduce_checked
+from workflow.reduction.reduction import Reduction, reduce_checked
+from workflow.store.status import status_object
 from workflow.store.store import Store, StorePath
 
-if TYPE_CHECKING:
-    from workflow.report.offsets import OffsetStudy
+LABELS = ("t_coh_days", "t_semi_days", "frequency_hz", "semi_max", "coh_max")
+NO_TRIALS = "no case has two trials yet"
 
 
 class NotEnoughDataError(ValueError):
@@ -24,6 +28,43 @@ class Table(NamedTuple):
 
     header: list[str]
     rows: list[list[str | float]]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What `Results` holds. Its methods choose among one kind's cases by their `LABELS`."""
+
+    store: Store
+    status: dict[str, Any]
+    reduction: Reduction
+    kinds: dict[Kind, list[int]]  # the cases of each that have trials
+    kind: int
+
+    def cases(self, **values: float) -> dict[int, Case]:
+        """Return, by index, the cases that have the given labels."""
+        return {index: self.reduction.cases[index] for index in self._column("index", values)}
+
+    def values_of(self, name: str, **values: float) -> list[float]:
+        """Return, in order, the values of one label among the cases that have the given others."""
+        return sorted(set(self._column(name, values)))
+
+    def pooled(self, **values: float) -> Array:
+        """Return the sum of the tallies of the cases that have the given labels."""
+        return self.reduction.tallies[self._column("index", values)].sum(axis=0)
+
+    def _column(self, name: str, values: dict[str, float]) -> list:
+        chosen = np.ones(len(self._columns[name]), bool)
+        for key, value in values.items():
+            chosen &= self._columns[key] == value
+        return self._columns[name][chosen].tolist()
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, Array]:
+        if not self.kinds:
+            raise NotEnoughDataError(NO_TRIALS)
+        indices, cases = list(self.kinds.values())[self.kind], self.reduction.cases
+        labels = {name: np.array([label(cases[i], name) for i in indices]) for name in LABELS}
+        return labels | {"index": np.array(indices)}
 
 
 class Results:
@@ -39,44 +80,27 @@ class Results:
     """
 
     def __init__(self, store: StorePath, *, kind: int = 0) -> None:
-        self._state, self._reduction = reduce_checked(Store.open(store))
-        grid, cases = self._state.store.campaign.grid, self._reduction.cases
-        self._kinds: dict[Kind, list[int]] = defaultdict(list)
-        for index in np.flatnonzero(self._reduction.tallies[:, COUNT] > 1).tolist():
-            own = cases[index].kind  # unless it is swept, a reference time goes with its segments
-            self._kinds[own if len(grid.ref_time) > 1 else own._replace(ref_time=0)].append(index)
-        if not 0 <= kind < max(1, len(self._kinds)):
-            raise ValueError(
-                f"kind is {kind}, but the store has {len(self._kinds)} kinds of search"
-            )
-        self._kind = kind
-        self._studies: dict[tuple[int, ...], OffsetStudy] = {}
+        state, reduction = reduce_checked(Store.open(store))
+        kinds = _by_kind(state.store, reduction)
+        if not 0 <= kind < max(1, len(kinds)):
+            raise ValueError(f"kind is {kind}, but the store has {len(kinds)} kinds of search")
+        self._view = View(state.store, status_object(state, verified=False), reduction, kinds, kind)
 
 
-def cases_of(results: Results, **values: float) -> dict[int, Case]:
-    """Return, by index, the cases of the chosen kind that have trials and the given labels."""
-    if not results._kinds:
-        raise NotEnoughDataError("no case has two trials yet")
-    cases = results._reduction.cases
-    return {
-        index: cases[index]
-        for index in list(results._kinds.values())[results._kind]
-        if all(label(cases[index], name) == value for name, value in values.items())
-    }
+def view_of(results: Results) -> View:
+    """Return the record behind the public class."""
+    return results._view
+
+
+def of_kind(results: Results, kind: int) -> Results:
+    """Turn to another kind of search, without reading the store again."""
+    other = copy.copy(results)
+    other._view = replace(results._view, kind=kind)
+    return other
 
 
 def label(case: Case, name: str) -> float:
     return getattr(case.layout if name in case.layout._fields else case, name)
-
-
-def values_of(results: Results, name: str, **values: float) -> list[float]:
-    """Return, in order, the values of one label among the cases that have the given others."""
-    return sorted({label(case, name) for case in cases_of(results, **values).values()})
-
-
-def pooled(results: Results, **values: float) -> Array:
-    """Return the sum of the tallies of the cases that have the given labels."""
-    return results._reduction.tallies[list(cases_of(results, **values))].sum(axis=0)
 
 
 def nearest(values: list[float], wanted: float) -> float:
@@ -86,3 +110,12 @@ def nearest(values: list[float], wanted: float) -> float:
 def spread_out(values: list[float], most: int) -> list[float]:
     """Choose at most `most` values, from the first to the last."""
     return [values[i] for i in np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
+
+
+def _by_kind(store: Store, reduction: Reduction) -> dict[Kind, list[int]]:
+    swept = len(store.campaign.grid.ref_time) > 1  # if not, a reference time goes with its segments
+    kinds = defaultdict(list)
+    for index in np.flatnonzero(reduction.tallies[:, COUNT] > 1).tolist():
+        own = reduction.cases[index].kind
+        kinds[own if swept else own._replace(ref_time=0)].append(index)
+    return dict(kinds)
