@@ -18,6 +18,7 @@ lint: $(VENV)/has-dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 # Adds LALSuite, which the benchmarks need.
 lalsuite: $(VENV)/has-lalsuite
