@@ -117,7 +117,7 @@ def _fits(results: Results) -> Iterator[Item | Draft]:
         f"whole values are dealt into up to {fit_tables.MAX_FOLDS} folds. Every refit starts from "
         "the published coefficients. μ is the sum of the two banks' mean metric mismatches.",
         partial(fit_tables.quality_table, reduction),
-        effort=12,
+        effort=7,
     )
     yield figure(
         "fit_residuals",

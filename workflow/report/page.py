@@ -32,16 +32,17 @@ def write_report(store: StorePath, output: StorePath, *, workers: int = 1) -> Pa
     if workers < 1:
         raise InputError(f"workers is {workers}, but must be at least 1")
     folder = _checked_folder(Path(output), Store.open(store).path)
-    with calling_in(workers) as call_all, threadpool_limits(1, user_api="blas"):
-        results = Results(store)
-        with _scratch_in(folder) as scratch:
-            items = _finish(contents(results), Path(scratch), call_all)
-            loader = jinja2.PackageLoader(__package__, ".")
-            template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
-            text = template.render(items=items, status=view_of(results).status)
-            Path(scratch, "index.html").write_text(text, encoding="utf-8")
-            for file in sorted(Path(scratch).iterdir(), key=lambda file: file.suffix == ".html"):
-                file.replace(folder / file.name)
+    with _scratch_in(folder) as name:
+        scratch = Path(name)
+        with calling_in(workers, scratch) as call_all, threadpool_limits(1, user_api="blas"):
+            results = Results(store)
+            items = _finish(contents(results), scratch, call_all)
+        loader = jinja2.PackageLoader(__package__, ".")
+        template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
+        text = template.render(items=items, status=view_of(results).status)
+        (scratch / "index.html").write_text(text, encoding="utf-8")
+        for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".html"):
+            file.replace(folder / file.name)
     return folder / "index.html"
 
 

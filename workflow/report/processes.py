@@ -5,12 +5,15 @@ import gc
 import importlib
 import multiprocessing
 import os
+import pickle
 import signal
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from functools import partial
-from typing import TypeVar
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -22,18 +25,21 @@ Caller = Callable[[Sequence[Callable[[], T]]], Iterator[tuple[int, T]]]
 
 
 @contextlib.contextmanager
-def calling_in(processes: int) -> Iterator[Caller]:
+def calling_in(processes: int, scratch: Path) -> Iterator[Caller]:
     """Start processes, which get ready while the block goes on. One process means this one."""
     if processes == 1:
         yield _call_here
         return
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _get_ready) as pool:
+    with (
+        tempfile.TemporaryDirectory(dir=scratch) as folder,
+        ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _get_ready) as pool,
+    ):
         try:
             with _ctrl_c_held_back():
                 for _ in range(processes):
                     pool.submit(int)  # a process starts only when there is work for it
-            yield partial(_call_in_pool, pool)
+            yield partial(_call_in_pool, pool, folder)
         except BrokenExecutor:
             raise RunError(
                 "a process that drew the report was lost, perhaps for lack of memory; "
@@ -48,9 +54,25 @@ def _call_here(calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
     return enumerate(call() for call in calls)
 
 
-def _call_in_pool(pool: Executor, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-    indices = {pool.submit(call): index for index, call in enumerate(calls)}
-    return ((indices[future], future.result()) for future in as_completed(indices))
+def _call_in_pool(
+    pool: Executor, folder: str, calls: Sequence[Callable[[], T]]
+) -> Iterator[tuple[int, T]]:
+    # The calls share megabytes of tallies, which each process thus loads once.
+    with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+        pickle.dump(calls, file)
+    futures = [pool.submit(_call, file.name, index) for index in range(len(calls))]
+    return (future.result() for future in as_completed(futures))
+
+
+def _call(file: str, index: int) -> tuple[int, Any]:
+    return index, _loaded(file)[index]()
+
+
+@cache
+def _loaded(file: str) -> Sequence[Callable[[], Any]]:
+    calls = pickle.loads(Path(file).read_bytes())
+    gc.freeze()  # or every figure would have the collector go through all of this, and the imports
+    return calls
 
 
 @contextlib.contextmanager
@@ -67,7 +89,6 @@ def _get_ready() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     importlib.import_module("scipy.optimize")  # first, so that the limit covers its BLAS too
     threadpool_limits(1, user_api="blas")
-    gc.freeze()  # or each figure would have the collector go through all that was imported
 
 
 def _end_with_parent() -> None:

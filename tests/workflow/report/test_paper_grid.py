@@ -2,15 +2,20 @@
 
 import csv
 import json
+import os
 import re
 import shutil
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import mmcore
-from tests.workflow.helpers import group, snapshot
+from tests.workflow.helpers import group, snapshot, wait_until
 from workflow import report, run_campaign
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.report import offsets
@@ -58,7 +63,8 @@ def test_the_fits(mismatch, part):
 
 def test_the_report(mismatch, part, tmp_path):
     before = snapshot(part)
-    page = Path(mismatch("report", part, "--output", tmp_path).out.strip()).read_text()
+    printed = mismatch("report", part, "--output", tmp_path, "--workers", 2)
+    page = Path(printed.out.strip()).read_text()
     assert snapshot(part) == before
     links = set(re.findall(r'(?:href|src)="(?!#|data:)([^"]+)"', page))
     assert links == {path.name for path in tmp_path.iterdir()} - {"index.html"}  # all local
@@ -80,6 +86,36 @@ def test_the_report(mismatch, part, tmp_path):
     ]
     assert sorted(order, key=lambda model: float(quality[model])) == order
     assert len(table(tmp_path, "predictions")) == 97
+    titles = re.findall(r"Figure (\d[ab]?)\.", page)
+    assert titles == sorted(titles) != []
+
+
+@pytest.mark.parametrize(
+    "victim, stop, status, message",
+    [
+        ("all", signal.SIGINT, 130, "Interrupted. The same command starts again"),
+        ("worker", signal.SIGKILL, 1, "a process that drew the report was lost"),
+        ("command", signal.SIGKILL, -signal.SIGKILL, ""),
+    ],
+)
+def test_a_stopped_report_leaves_the_earlier_one_and_no_process(
+    part, tmp_path, victim, stop, status, message
+):
+    (tmp_path / "index.html").write_text('<meta name="generator" content="cw-mismatch">')
+    (tmp_path / "figure2_means.png").write_text("earlier")
+    before = snapshot(tmp_path)
+    words = [sys.executable, "-m", "workflow", "report", part, "--output", tmp_path, "--workers=2"]
+    with psutil.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as command:
+        wait_until(lambda: command.poll() is not None or list(tmp_path.glob(".*/*/*")))
+        workers = [each for each in command.children() if "spawn_main" in each.cmdline()[-2]]
+        assert len(workers) == 2
+        os.kill({"all": -command.pid, "worker": workers[0].pid, "command": command.pid}[victim], stop)
+        errors = command.communicate(timeout=60)[1]  # the pipe closes when the workers end too
+    assert command.returncode == status
+    assert message in errors
+    assert "Traceback" not in errors
+    assert before.items() <= snapshot(tmp_path).items()
+    assert victim == "command" or set(tmp_path.iterdir()) == set(before)
 
 
 def test_the_plotted_means_are_the_summarys(part):
@@ -103,7 +139,7 @@ def test_the_maps_put_each_offset_on_its_axis(part):
     assert measured[middle, -1] == pytest.approx(along_nu, abs=0.12)
 
 
-def test_the_report_of_an_unfinished_store_with_awkward_names(mismatch, client, tmp_path):
+def test_the_report_of_an_unfinished_store_with_awkward_names(client, tmp_path):
     (segments := tmp_path / "<b>.txt").write_text("1000000000 1000090000\n1000200000 1000250000\n")
     grid = {"segments": str(segments), "spindowns": 0, "sky": [1, 0], "frequency_hz": [50, 99]}
     store = tmp_path / "=1+1"
@@ -113,7 +149,7 @@ def test_the_report_of_an_unfinished_store_with_awkward_names(mismatch, client, 
     (store / "zarr.json").write_text(root.replace('"summarised": true', '"summarised": false'))
     for row, reason in (0, "no pairs of offsets"), (1, "no case has two trials yet"):
         (store / "tallies" / "record" / f"c.{row}.0.0").unlink()
-        page = Path(mismatch("report", store, "--output", tmp_path / "out").out.strip()).read_text()
+        page = report.write_report(store, tmp_path / "out").read_text()
         for text in "unfinished", "too few points", reason, "&lt;b&gt;.txt":
             assert text in page
     assert ["store", "'=1+1"] in table(tmp_path / "out", "provenance")
