@@ -109,7 +109,9 @@ def test_a_stopped_report_leaves_the_earlier_one_and_no_process(
         wait_until(lambda: command.poll() is not None or list(tmp_path.glob(".*/*/*")))
         workers = [each for each in command.children() if "spawn_main" in each.cmdline()[-2]]
         assert len(workers) == 2
-        os.kill({"all": -command.pid, "worker": workers[0].pid, "command": command.pid}[victim], stop)
+        os.kill(
+            {"all": -command.pid, "worker": workers[0].pid, "command": command.pid}[victim], stop
+        )
         errors = command.communicate(timeout=60)[1]  # the pipe closes when the workers end too
     assert command.returncode == status
     assert message in errors
