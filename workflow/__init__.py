@@ -5,7 +5,8 @@ The names in ``__all__`` are the public interface. The modules behind them may c
 
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
-from workflow.inputs.segment_files import read_setup
+from workflow.inputs.setups import cut_setup, read_setup
+from workflow.inputs.sky_text import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
 from workflow.searches.prediction import Prediction, predict
@@ -14,10 +15,12 @@ __all__ = [
     "InputError",
     "Prediction",
     "RunError",
+    "cut_setup",
     "open_store",
     "paper_summary",
     "predict",
     "read_setup",
+    "read_sky",
     "refitted_mean",
     "refitted_std",
     "run_campaign",

@@ -28,6 +28,7 @@ from workflow.campaigns.grid_values import (
     identity,
     shown,
 )
+from workflow.inputs.search_spec import far_reference_notes
 
 MAX_CASES = 100_000
 _EVEN_KEYS = ("t_coh_days", "t_semi_days", "duty_cycle")
@@ -72,6 +73,17 @@ class Grid(BaseModel):
     @property
     def size(self) -> int:
         return math.prod(len(getattr(self, key)) or 1 for key in type(self).model_fields)
+
+    @functools.cached_property
+    def max_spindowns(self) -> int:
+        return max(case.kind.spindowns for case in self.cases)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know before the cases are run."""
+        firsts = {case.setup_key: case for case in self.cases if self.ref_time}
+        found = (far_reference_notes(self.setup(case)) for case in firsts.values())
+        return list(dict.fromkeys(note for notes in found for note in notes))
 
     @functools.cached_property
     def cases(self) -> list[Case]:

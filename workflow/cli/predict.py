@@ -1,6 +1,6 @@
 """`mismatch predict`, with its printout, histogram and plot."""
 
-import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from workflow.cli.options import JSON_OPTION, whole_number
+from workflow.cli.output import echo_json
 from workflow.cli.search_options import check_plot_name, search_options, take_search
 from workflow.cli.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
@@ -32,7 +33,7 @@ def predict(histogram: Path | None, plot: Path | None, as_json: bool, **options:
     except ValueError as error:
         raise InputError(str(error)) from None
     if as_json:
-        click.echo(json.dumps(prediction_object(spec, result), indent=2))
+        echo_json(prediction_object(spec, result))
     else:
         click.echo(prediction_text(spec, result))
     if histogram:
@@ -45,7 +46,9 @@ def predict(histogram: Path | None, plot: Path | None, as_json: bool, **options:
 def prediction_object(spec: SearchSpec, result: Prediction) -> dict[str, Any]:
     """Return what `predict --json` prints."""
     facts = {
-        key: value for key, value in asdict(result).items() if key not in ("bin_edges", "counts")
+        key: None if isinstance(value, float) and math.isnan(value) else value
+        for key, value in asdict(result).items()
+        if key not in ("bin_edges", "counts")
     }
     return search_object(spec) | facts
 
@@ -63,13 +66,22 @@ def prediction_text(spec: SearchSpec, result: Prediction) -> str:
         f"No interpolation     {result.mean_no_interpolation:.4f}",
         f"Sensitivity factor   {result.sensitivity_factor:.4f}  = sqrt(1 - mean)",
         "",
-        f"Published fit        {result.published_fit_mean:.4f}, "
-        f"width {result.published_fit_std:.4f}",
-        f"Our refit            {result.refitted_mean:.4f}",
+        *_fit_lines(result),
     ]
     if result.outside_fit:
         lines.append(f"This search is outside what was fitted: {'; '.join(result.outside_fit)}.")
     return "\n".join([*lines, *note_lines(result.notes)])
+
+
+def _fit_lines(result: Prediction) -> list[str]:
+    if math.isnan(result.published_fit_mean):
+        return ["No fit is given: the formulas mean nothing for such short segments."]
+    std = result.published_fit_std
+    width = "whose width means nothing here" if math.isnan(std) else f"width {std:.4f}"
+    return [
+        f"Published fit        {result.published_fit_mean:.4f}, {width}",
+        f"Our refit            {result.refitted_mean:.4f}",
+    ]
 
 
 def save_histogram(result: Prediction, path: Path) -> None:
@@ -89,11 +101,11 @@ def save_plot(result: Prediction, path: Path) -> None:
     density = result.counts / result.n_trials / np.diff(result.bin_edges)
     axes.stairs(density, result.bin_edges, fill=True, color="#56B4E9", label="simulated trials")
     axes.axvline(result.mean, color="black", label=f"mean {result.mean:.3f}")
-    label = f"published fit {result.published_fit_mean:.3f}" + " (outside its range)" * bool(
-        result.outside_fit
-    )
-    axes.axvline(result.published_fit_mean, color="#D55E00", linestyle="--", label=label)
-    largest = max(result.bin_edges[1:][result.counts > 0].max(), result.published_fit_mean)
+    largest, fitted = result.bin_edges[1:][result.counts > 0].max(), result.published_fit_mean
+    if not math.isnan(fitted):
+        label = f"published fit {fitted:.3f}" + " (outside its range)" * bool(result.outside_fit)
+        axes.axvline(fitted, color="#D55E00", linestyle="--", label=label)
+        largest = max(largest, fitted)
     axes.set(xlabel=r"$\mathcal{F}$-statistic mismatch $\mu^0$", ylabel="probability density")
     axes.set(xlim=(0, min(1, 1.1 * largest)), ylim=(0, 1.35 * density.max()))
     axes.legend(loc="upper left")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import click
 
 from workflow.cli.interruption import NOTHING_KEPT, Interrupted, signals_interrupting
+from workflow.cli.repeats import RepeatAwareGroup
 from workflow.errors import InputError, RunError
 from workflow.progress import show_progress
 
@@ -36,7 +37,11 @@ class _Commands(Mapping[str, click.Command]):
         return len(COMMANDS)
 
 
-@click.group(commands=_Commands(), context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=RepeatAwareGroup,
+    commands=_Commands(),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="cw-mismatch")
 def mismatch() -> None:
     """Measure how much signal a lattice bank of continuous-wave templates really loses."""

@@ -3,15 +3,20 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+import numpy as np
 
 from workflow.errors import InputError
+from workflow.inputs.gps_times import read_time
+from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.search_choices import choose_search
-from workflow.inputs.search_spec import SearchSpec
-from workflow.inputs.segment_files import split_names
+from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, SearchSpec
+from workflow.inputs.segment_files import split_names, write_segment_list
+from workflow.inputs.sky_text import sky_file
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
 
@@ -23,6 +28,14 @@ def numbers(text: str) -> list[float]:
     return [float(word) for word in re.split(r"[,\s]+", text.strip())]
 
 
+def detector_file(text: str) -> tuple[str, Path]:
+    """Read IFO=FILE."""
+    name, _, file = (part.strip() for part in text.partition("="))
+    if not (name and file):
+        raise ValueError(f"{text!r} must be a detector and its file, such as H1=H1-times.txt")
+    return name.upper(), Path(file).expanduser()
+
+
 def _names(text: str) -> list[str]:
     return split_names(text) or [text]
 
@@ -32,24 +45,64 @@ def _joined(_context: click.Context, _option: click.Parameter, lists: Any) -> li
     return [value for each in lists for value in each] or None
 
 
+def _network(context: click.Context, option: click.Parameter, lists: Any) -> list[str] | None:
+    """Join the repeats of --detectors, which may name a detector again."""
+    return _joined(context, option, dict.fromkeys(map(tuple, lists)))
+
+
+def _by_detector(_context: click.Context, _option: click.Parameter, pairs: Any) -> Any:
+    return {name: [path for own, path in pairs if own == name] for name, _ in pairs} or None
+
+
+def _only(_context: click.Context, _option: click.Parameter, paths: Any) -> Path | None:
+    if len(set(paths)) > 1:
+        raise click.BadParameter(
+            "a search has one list of segments; give each detector's times with --data IFO=FILE"
+        )
+    return paths[0] if paths else None
+
+
 def _option(kind: Any, metavar: str | None, text: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": metavar, "help": text, **more}
 
 
-_LIST = {"multiple": True, "callback": _joined}
 _OPTIONS = {
-    "segments": _option(Path, "FILE", "A segment list or a Weave setup."),
-    "t_coh_days": _option(float, "X", "Or segments of this length,"),
-    "t_semi_days": _option(float, "X", "over this span,"),
+    "segments": _option(
+        Path, "FILE", "A segment list or a Weave setup.", multiple=True, callback=_only
+    ),
+    "t_coh_days": _option(float, "X", "Or segments of this length: cut from --data, or"),
+    "t_semi_days": _option(float, "X", "spread over this span about --ref-time,"),
     "duty_cycle": _option(float, "X", "filling this share of it.  [1]"),
-    "frequency_hz": _option(float, "HZ", "", required=True),
+    "data": _option(
+        detector_file,
+        "IFO=FILE",
+        "When a detector observed: science segments or SFT timestamps. Repeat it for each.",
+        multiple=True,
+        callback=_by_detector,
+    ),
+    "sft_seconds": _option(float, "X", "The length of an SFT.  [1800]", default=SFT_SECONDS),
+    "max_segments": _option(int, "N", "Cut only the N segments that hold most data."),
+    "save_segments": _option(Path, "FILE", "Save the segments, for lalpulsar_WeaveSetup."),
+    "frequency_hz": _option(float, "HZ", "The signals' frequency.", required=True),
     "semi_max": _option(float, "X", "Semicoherent maximum.", required=True),
     "coh_max": _option(float, "X", "0: no interpolation.", required=True),
-    "detectors": _option(_names, "H1,L1", "[those of a Weave setup, or L1]", **_LIST),
-    "sensitivities": _option(numbers, "X,X", "Relative 1/sqrt(Sn) of each.", **_LIST),
-    "spindowns": _option(int, "N", "0, 1 or 2.  [1]"),
-    "ref_time": _option(float, "GPS", "[a Weave setup's, or mid-span]"),
-    "sky": _option(numbers, "ALPHA,DELTA", "A directed search, in radians."),
+    "detectors": _option(
+        _names,
+        "H1,L1",
+        "[those of --data or a Weave setup, or L1]",
+        multiple=True,
+        callback=_network,
+    ),
+    "sensitivities": _option(
+        numbers, "X,X", "Relative 1/sqrt(Sn) of each.", multiple=True, callback=_joined
+    ),
+    "spindowns": _option(int, "N", "0 to 3.  [a Weave setup's, or 1]"),
+    "ref_time": _option(read_time, "GPS", "[a Weave setup's, or mid-span]"),
+    "sky": _option(
+        str,
+        "ALPHA,DELTA",
+        "A directed search: radians, 23:23:28,+58:48:42, 350.9deg,58.8deg or a .par file.",
+    ),
     "lattice": _option(click.Choice(["Ans", "Zn"]), None, "[Ans]", default="Ans"),
     "bank": _option(
         click.Choice(["paper", "weave"]), None, "The nearest template, or Weave's loudest."
@@ -79,7 +132,7 @@ def take_search(
     writes: Iterable[Path | None] = (),
     **fixed: Any,
 ) -> SearchSpec:
-    """Remove a search's options from a command's, and return the search.
+    """Remove a search's options from a command's, save its segments if asked, and return it.
 
     Parameters
     ----------
@@ -94,11 +147,26 @@ def take_search(
             raise InputError(
                 f"{_flag(name)} {chosen[name]} disagrees with the other options, which give {value}"
             )
-    _check_outputs([chosen["segments"], *reads], writes)
+    saved = chosen.pop("save_segments")
+    data_files = [path for paths in (chosen["data"] or {}).values() for path in paths]
+    inputs = [chosen["segments"], sky_file(chosen["sky"]), *data_files, *reads]
+    _check_outputs(inputs, [saved, *writes])
     try:
-        return choose_search(**chosen | fixed)
+        spec = choose_search(**chosen | fixed)
     except ValueError as error:
         raise InputError(str(error)) from None
+    return _save_segments(spec, saved) if saved else spec
+
+
+def _save_segments(spec: SearchSpec, path: Path) -> SearchSpec:
+    write_segment_list(path, spec.setup.segments)
+    if np.diff(spec.setup.segments).min() >= WEAVE_MIN_SEGMENT_S:
+        return spec
+    remark = (
+        f"lalpulsar_WeaveSetup will refuse {path.name}, "
+        f"because it has segments under {WEAVE_MIN_SEGMENT_S / 3600:g} h."
+    )
+    return replace(spec, remarks=(*spec.remarks, remark))
 
 
 def check_plot_name(plot: Path | None) -> None:

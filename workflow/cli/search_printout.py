@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from mmcore.constants import DAY_S
 from workflow.campaigns.cases import layout_of
 from workflow.inputs.search_spec import SearchSpec
 
@@ -22,6 +25,7 @@ def search_object(spec: SearchSpec) -> dict[str, Any]:
         "ref_time": setup.ref_time,
         **spec.keywords,
         "all_sky": spec.sky is None,
+        "data": _data_object(spec),
         "notes": spec.notes,
     }
 
@@ -40,7 +44,29 @@ def search_text(spec: SearchSpec) -> str:
         f"Bank: {spec.bank} ({_BANKS[spec.bank]}), on the {spec.lattice} lattice, "
         f"with maxima {spec.semi_max:g} and {spec.coh_max:g}.",
     ]
+    if data := _data_object(spec):
+        each = ", ".join(f"{name} {days:.4g} d" for name, days in data["used_days"].items())
+        lines.insert(
+            1,
+            f"Data used: {data['used_fraction']:.1%} of {data['available_days']:.4g} d ({each}). "
+            f"The segments are {data['fill_fraction']:.1%} full.",
+        )
     return "\n".join(lines)
+
+
+def _data_object(spec: SearchSpec) -> dict[str, Any] | None:
+    """Say how much of the data is in the segments, and how much of the segments has data."""
+    setup = spec.setup
+    if setup.data is None:
+        return None
+    used_s = setup.observed_s.sum(axis=0)
+    available_s = spec.available_s or used_s.sum()
+    return {
+        "used_days": dict(zip(setup.detectors, (used_s / DAY_S).tolist(), strict=True)),
+        "available_days": available_s / DAY_S,
+        "used_fraction": min(1.0, used_s.sum() / available_s),
+        "fill_fraction": used_s.mean() / np.diff(setup.segments).sum(),
+    }
 
 
 def note_lines(*notes: Iterable[str]) -> list[str]:

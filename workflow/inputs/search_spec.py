@@ -13,6 +13,8 @@ from mmcore.observation.geometry import Geometry
 from mmcore.observation.points import check_sky
 from mmcore.observation.segments import Setup
 from mmcore.simulation.search import Search, check_max_mismatches
+from workflow.errors import InputError
+from workflow.inputs.setups import DirectedSetup
 
 SHORT_SEGMENT_S = 3600.0
 WEAVE_MIN_SEGMENT_S = 81_000.0  # lalpulsar_WeaveSetup refuses shorter ones
@@ -41,6 +43,11 @@ class SearchSpec:
     available_s: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.setup, DirectedSetup) and self.sky is None:
+            raise InputError(
+                "the Weave setup was made with --metric-type=directed, and does not say where it "
+                "points; give the position with --sky (in Python, sky=)"
+            )
         semi_max, coh_max = check_max_mismatches(self.semi_max, self.coh_max)
         checked = {
             "frequency_hz": check_number("frequency_hz", self.frequency_hz, *FREQUENCY_RANGE_HZ),
@@ -60,7 +67,14 @@ class SearchSpec:
     @property
     def notes(self) -> tuple[str, ...]:
         """The remarks, and whatever in the search itself is likely to surprise."""
-        return *self.remarks, *far_reference_notes(self.setup), *self._short_segment_notes()
+        observed_s = self.setup.observed_s.sum(axis=0)
+        absent = [
+            f"{name} has no data in any segment."
+            for name, seconds in zip(self.setup.detectors, observed_s, strict=True)
+            if not seconds
+        ]
+        far = far_reference_notes(self.setup)
+        return *self.remarks, *absent, *far, *self._short_segment_notes()
 
     def search(self, geometry: Geometry | None = None) -> Search:
         """Compute the metrics. Searches with one setup may share its geometry."""

@@ -1,25 +1,27 @@
-"""Users' segment lists, as text or as Weave setup files."""
+"""Users' lists of coherent segments, in any file of times or as a Weave setup."""
 
-import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mmcore.observation.segments import PAPER_DETECTORS, SegmentError, Setup
+import numpy as np
+
+from mmcore.arrays import Array
+from mmcore.observation.segments import MAX_SEGMENTS, SegmentError, Setup
 from workflow.errors import InputError
-from workflow.inputs.segment_text import parse_segments
-from workflow.inputs.text_files import read_bytes, read_text
-from workflow.inputs.weave_files import MAGIC, read_weave_setup
+from workflow.inputs.time_files import read_time_file
+from workflow.inputs.weave_files import WeaveSetup
 
 
 class SegmentList(NamedTuple):
-    """What a file says. Only a Weave setup names detectors and a reference time."""
+    """What a file says. Only a Weave setup says more than the times."""
 
     name: str
     times: tuple[tuple[float, float], ...]
     detectors: tuple[str, ...] | None = None
     ref_time: float | None = None
+    spindowns: int | None = None
+    directed: bool = False
 
 
 def split_names(text: str) -> list[str]:
@@ -29,58 +31,32 @@ def split_names(text: str) -> list[str]:
 
 def read_segment_list(path: Path) -> SegmentList:
     """Read and check a segment list. Its segments come back in order of time."""
-    # Only a regular file is looked into first, because a pipe can be read just once.
-    is_fits = path.is_file() and read_bytes(path, len(MAGIC)) == MAGIC
-    text = "" if is_fits else read_text(path)
+    found = read_time_file(path)
+    if isinstance(found, WeaveSetup):
+        places = [f"row {number + 1}" for number in range(len(found.segments))]
+        return SegmentList(path.name, _checked(path, found.segments, places), *found[1:])
+    (starts, ends, places), _ = found
+    if ends is None:
+        raise InputError(
+            f"{path}: this is a timestamps file, with one time on each line, and not a segment "
+            "list; a segment needs a GPS start and a GPS end. Give timestamps as data"
+        )
+    return SegmentList(path.name, _checked(path, np.c_[starts, ends], places))
+
+
+def write_segment_list(path: Path, segments: Array) -> None:
+    """Write segments as `lalpulsar_WeaveSetup --segment-list` reads them."""
+    lines = (" ".join(np.format_float_positional(t, trim="-") for t in row) for row in segments)
+    path.write_text("\n".join(["# start end, in GPS seconds", *lines, ""]))
+
+
+def _checked(path: Path, times: Array, places: list[str]) -> tuple[tuple[float, float], ...]:
+    if len(times) > MAX_SEGMENTS:
+        raise InputError(f"{path}: there are more segments than the limit of {MAX_SEGMENTS}")
     try:
-        if is_fits:
-            times, detectors, ref_time = read_weave_setup(path)
-            places = [f"row {number + 1}" for number in range(len(times))]
-            setup = Setup(times, detectors, ref_time)
-        else:
-            pairs, lines = parse_segments(text)
-            places = [f"line {number}" for number in lines]
-            setup = Setup(pairs)
+        return tuple(sorted((start, end) for start, end in Setup(times).segments.tolist()))
     except SegmentError as error:
         where = " and ".join(places[row] for row in error.rows)
         raise InputError(f"{path}: {where}: {error.fault}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    in_order = tuple(sorted((start, end) for start, end in setup.segments.tolist()))
-    if is_fits:
-        return SegmentList(path.name, in_order, setup.detectors, setup.ref_time)
-    return SegmentList(path.name, in_order)
-
-
-def read_setup(
-    path: str | os.PathLike[str],
-    *,
-    detectors: Sequence[str] | None = None,
-    ref_time: float | None = None,
-    spindowns: int = 1,
-    sensitivities: Sequence[float] | None = None,
-) -> Setup:
-    """Make a setup from a segment list or a lalpulsar_WeaveSetup file.
-
-    Parameters
-    ----------
-    path
-        The file. Its segments are sorted by time.
-    detectors, ref_time
-        By default those of a Weave setup; for a text file, L1 and the middle of the span.
-    spindowns, sensitivities
-        As for `mmcore.Setup`.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be used. The message names the line.
-    """
-    found = read_segment_list(Path(path).expanduser())
-    return Setup(
-        found.times,
-        detectors or found.detectors or PAPER_DETECTORS,
-        found.ref_time if ref_time is None else ref_time,
-        spindowns,
-        sensitivities=sensitivities,
-    )

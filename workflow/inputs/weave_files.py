@@ -1,8 +1,8 @@
 """The FITS files that lalpulsar_WeaveSetup writes."""
 
+import io
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import erfa
 import numpy as np
@@ -15,31 +15,54 @@ from mmcore.observation.segments import MAX_SEGMENTS
 MAGIC = b"SIMPLE  ="
 
 
-def read_weave_setup(path: Path) -> tuple[Array, tuple[str, ...], float]:
-    """Return the segments (N, 2), the detectors and the reference time."""
+class WeaveSetup(NamedTuple):
+    """What a setup file says. Its spindown order is that of its metrics."""
+
+    segments: Array
+    detectors: tuple[str, ...]
+    ref_time: float
+    spindowns: int | None
+    directed: bool
+
+
+def parse_weave_setup(data: bytes) -> WeaveSetup:
+    """Read the bytes of a setup file."""
     from astropy.io import fits  # slow to import, and text files do without it
 
     try:
         # Whatever is cut short raises an error, so the warnings add nothing.
-        with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as units:
+        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as units:
             header = units[0].header
-            detectors = tuple(str(name).strip() for name in header["DETECT*"].values())
-            return _segments(units), detectors, _reference_time(header)
+            # Files from 2017 name their tables with HDUNAME.
+            named = {
+                str(unit.header.get("EXTNAME", unit.header.get("HDUNAME"))).lower(): unit
+                for unit in units
+            }
+            return WeaveSetup(
+                _segments(named),
+                tuple(str(name).strip() for name in header["DETECT*"].values()),
+                _reference_time(header),
+                _spindowns(header, named),
+                str(header.get("METRIC-TYPE", header.get("PROGARG METRIC-TYPE"))) == "directed",
+            )
     except (OSError, LookupError, TypeError, ValueError, AttributeError, fits.VerifyError) as error:
         raise ValueError(f"it is not a whole lalpulsar_WeaveSetup file: {error}") from None
 
 
-def _segments(units: Any) -> Array:
-    for unit in units:
-        # Files from 2017 name their tables with HDUNAME.
-        if str(unit.header.get("EXTNAME", unit.header.get("HDUNAME"))).lower() == "segments":
-            if unit.header["NAXIS2"] > MAX_SEGMENTS:
-                raise ValueError(f"there are more segments than the limit of {MAX_SEGMENTS}")
-            table = unit.data
-            return np.column_stack(
-                [table[f"{e}_s"] + 1e-9 * table[f"{e}_ns"] for e in ("start", "end")]
-            )
-    raise ValueError("it has no table of segments")
+def _segments(named: dict[str, Any]) -> Array:
+    if "segments" not in named:
+        raise ValueError("it has no table of segments")
+    if named["segments"].header["NAXIS2"] > MAX_SEGMENTS:
+        raise ValueError(f"there are more segments than the limit of {MAX_SEGMENTS}")
+    table = named["segments"].data
+    return np.column_stack([table[f"{e}_s"] + 1e-9 * table[f"{e}_ns"] for e in ("start", "end")])
+
+
+def _spindowns(header: Any, named: dict[str, Any]) -> int | None:
+    """Take the option if it was given, or else the metric's size less the sky and the frequency."""
+    if "PROGARG SPINDOWNS" in header:
+        return int(header["PROGARG SPINDOWNS"])
+    return named["semi_rssky_metric"].header["NAXIS1"] - 3 if "semi_rssky_metric" in named else None
 
 
 def _reference_time(header: Any) -> float:

@@ -19,6 +19,11 @@ from workflow.reduction.paper_data import refitted_mean
 from workflow.searches.sampling import MAX_TRIALS, sample
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+# The formulas know nothing of segments that see only a part of the Earth's turn. For long times the
+# mean's levels off, as the truth does, but the width's grows exponentially.
+FIT_MIN_T_COH_DAYS = 0.499
+WIDTH_MAX_T_COH_DAYS = 14.01
+WIDTH_MAX_T_SEMI_DAYS = 1081.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +41,9 @@ class Prediction:
     sensitivity_factor
         sqrt(1 - mean), the share of the amplitude sensitivity that is left.
     published_fit_mean, published_fit_std
-        What the fits of Wette (2016) say.
+        What the fits of Wette (2016) say, or NaN so far outside their range that they mean nothing.
     refitted_mean
-        What his formula says with the coefficients from this package's run of his grid.
+        What his formula says with the coefficients from this package's run of his grid, or NaN.
     outside_fit
         The ways in which the search lies outside what those formulas were fitted to.
     notes
@@ -105,7 +110,8 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
             plain_mean = moments(sample(search, kernel, (semi_max, 0), seed, trials)[0])[0][0]
 
     case = Case.of(spec)
-    times, maxima = case.layout[:2], np.array([semi_max, coh_max])
+    times = case.layout[:2]
+    fit_mean, fit_std, refit_mean = _fits(case)
     return Prediction(
         n_segments=len(setup.segments),
         n_trials=len(values),
@@ -118,14 +124,28 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
         quantiles=dict(zip(QUANTILES, np.quantile(values, QUANTILES).tolist(), strict=True)),
         mean_no_interpolation=float(plain_mean),
         sensitivity_factor=math.sqrt(1 - mean),
-        published_fit_mean=float(published_mean(*times, *maxima * search.lattice.mean)),
-        published_fit_std=float(published_std(*times, *maxima * search.lattice.std)),
-        refitted_mean=float(refitted_mean(*times, *maxima * search.lattice.mean)),
+        published_fit_mean=fit_mean,
+        published_fit_std=fit_std,
+        refitted_mean=refit_mean,
         outside_fit=tuple(_outside_fit(setup, case)),
         notes=spec.notes,
         bin_edges=np.arange(BINS + 1) / BINS,
         counts=tally[HISTOGRAMS][:BINS].astype(int),
     )
+
+
+def _fits(case: Case) -> tuple[float, float, float]:
+    """Return the published mean and width, and our refitted mean. Each is NaN where it is void."""
+    times, maxima = case.layout[:2], np.array([case.semi_max, case.coh_max])
+    if times[0] < FIT_MIN_T_COH_DAYS:
+        return math.nan, math.nan, math.nan
+    lattice = case.kind.tiling_lattice
+    mean = float(published_mean(*times, *maxima * lattice.mean))
+    std = math.nan
+    if times[0] <= WIDTH_MAX_T_COH_DAYS and times[1] <= WIDTH_MAX_T_SEMI_DAYS:
+        std = float(published_std(*times, *maxima * lattice.std))
+    possible = 0 < std <= math.sqrt(max(0, mean * (1 - mean)))  # for anything between 0 and 1
+    return mean, std if possible else math.nan, float(refitted_mean(*times, *maxima * lattice.mean))
 
 
 def _outside_fit(setup: Setup, case: Case) -> list[str]:
@@ -149,4 +169,6 @@ def _outside_fit(setup: Setup, case: Case) -> list[str]:
         found.append("both maxima are large")  # the empty corner of the paper's Table I
     if lengths.max() > 1.01 * lengths.min():
         found.append("unequal segments")
+    if setup.has_gaps:
+        found.append("gaps within segments")
     return found + case.kind.departures()

@@ -89,8 +89,8 @@ TALLY = slice(COUNTED, None)
 def point_axes(spindowns: int) -> dict[str, tuple[str, ...]]:
     """Name the entries of the last dimension of `signal` and `template`, and of `offset`."""
     return {
-        "parameter": ("alpha", "delta", "f", "fdot", "fddot")[: 3 + spindowns],
-        "supersky": ("n_a", "n_b", *("nu_dot", "nu_ddot")[:spindowns], "nu"),
+        "parameter": ("alpha", "delta", "f", "fdot", "fddot", "fdddot")[: 3 + spindowns],
+        "supersky": ("n_a", "n_b", *("nu_dot", "nu_ddot", "nu_dddot")[:spindowns], "nu"),
     }
 
 

@@ -86,7 +86,7 @@ class Store:
             leftover.unlink(missing_ok=True)
 
         cases, chunking = self.campaign.grid.cases, self.chunking
-        spindowns = max(self.campaign.grid.spindowns)
+        spindowns = self.campaign.grid.max_spindowns
         for name, variable in schema.TRIAL_VARIABLES.items():
             each, dtype = schema.trial_shape_and_type(name, spindowns)
             _require_array(

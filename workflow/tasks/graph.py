@@ -62,7 +62,7 @@ class Graph:
         if chunk.row not in self._rows:
             campaign = self._store.campaign
             cases = campaign.grid.cases[chunk.cases]
-            row = tasks.Row(cases, campaign.seed, max(campaign.grid.spindowns))
+            row = tasks.Row(cases, campaign.seed, campaign.grid.max_spindowns)
             self._rows[chunk.row] = row, list(map(self._metrics, cases))
         return self._rows[chunk.row]
 

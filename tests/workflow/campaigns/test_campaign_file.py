@@ -64,7 +64,7 @@ def test_the_papers_campaign():
         ("detectors = ['H1,L1', 'L1,H1']", "grid.detectors: duplicate value"),
         ("sensitivities = {V1 = 0.5}", "sensitivities names 'V1', which is not among"),
         ("sensitivities = [1, 0.5]", "must be a table such as {H1 = 1, V1 = 0.4}"),
-        ("spindowns = 3", "grid.spindowns[0]"),
+        ("spindowns = 4", "grid.spindowns[0]"),
         ("sky = [83.6, 22.0]", "in radians"),
         ("lattice = 'An'", "grid.lattice[0]: must be 'Ans' or 'Zn'"),
         ("segments = 'none.txt'", "grid.segments[0]: cannot read"),

@@ -1,0 +1,108 @@
+"""When each detector observed, from science segments or SFT timestamps."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcore.arrays import Array
+from mmcore.checks import check_number, check_rows
+from mmcore.observation.detectors import DETECTORS
+from mmcore.observation.windows import merged
+from workflow.errors import InputError
+from workflow.inputs.columns import LONGEST_SFT_S
+from workflow.inputs.time_files import read_time_file
+from workflow.inputs.weave_files import WeaveSetup
+
+SFT_SECONDS = 1800.0
+SFT_SECONDS_RANGE = (1.0, 1e6)
+
+FileName = str | os.PathLike[str]
+DataSources = Mapping[str, FileName | Sequence[FileName] | ArrayLike]
+
+
+class ObservingTimes(NamedTuple):
+    """Merged intervals, (n, 2) in GPS seconds, and what the user should know of their reading."""
+
+    intervals: Array
+    remarks: tuple[str, ...] = ()
+
+
+def read_data(
+    sources: DataSources, sft_seconds: float = SFT_SECONDS, folder: Path = Path()
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Return each detector's merged intervals, and the remarks on them.
+
+    A detector's source is a file, several files that are taken together, or (n, 2) intervals.
+    """
+    if not isinstance(sources, Mapping) or not sources:
+        raise InputError("data must give each detector's file by its name, such as H1")
+    parts: dict[str, list[ObservingTimes]] = {}
+    for key, source in sources.items():
+        name = str(key).strip().upper()
+        if name not in DETECTORS:
+            raise InputError(f"data names {key!r}, but the detectors are {', '.join(DETECTORS)}")
+        files = source if isinstance(source, list | tuple) else [source]
+        paths = [folder / Path(x).expanduser() for x in files if isinstance(x, str | os.PathLike)]
+        if paths and len(paths) == len(files):
+            found = [read_observing_times(path, sft_seconds, name) for path in paths]
+        else:
+            found = [_given_intervals(name, source)]
+        parts.setdefault(name, []).extend(found)
+    data = {name: merged(np.vstack([x.intervals for x in each])) for name, each in parts.items()}
+    return data, tuple(remark for each in parts.values() for x in each for remark in x.remarks)
+
+
+def read_observing_times(
+    path: Path, sft_seconds: float = SFT_SECONDS, detector: str | None = None
+) -> ObservingTimes:
+    """Read science segments as they are, or timestamps as the starts of SFTs of this length."""
+    try:
+        sft_seconds = check_number("sft_seconds", sft_seconds, *SFT_SECONDS_RANGE)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    found = read_time_file(path, detector)
+    if isinstance(found, WeaveSetup):
+        raise InputError(f"{path} is a Weave setup, which gives segments but no observing times")
+    (starts, ends, places), flag = found
+    remarks = []
+    if detector and flag[:2].upper() in DETECTORS.keys() - {detector}:
+        remarks.append(f"{path.name} is given for {detector}, but calls itself {flag[:60]!r}.")
+    if ends is None:
+        ends = starts + sft_seconds
+        remarks += _spacing_remarks(path, starts, sft_seconds)
+    for row in np.flatnonzero(ends < starts):
+        raise InputError(
+            f"{path}: {places[row]}: {starts[row]:.15g} to {ends[row]:.15g} is reversed: "
+            "it ends before it starts"
+        )
+    if not (ends > starts).any():
+        raise InputError(f"{path}: every segment is empty")
+    return ObservingTimes(merged(np.c_[starts, ends][ends > starts]), tuple(remarks))
+
+
+def total_s(data: Mapping[str, Array]) -> float:
+    """Return the time that the detectors observed, summed over them."""
+    return float(sum(np.diff(intervals).sum() for intervals in data.values()))
+
+
+def _given_intervals(name: str, source: object) -> ObservingTimes:
+    rows = check_rows(f"data[{name!r}], unless it names files,", source, 2)  # type: ignore[arg-type]
+    for start, end in rows[rows[:, 1] <= rows[:, 0]]:
+        raise InputError(f"data[{name!r}]: {start:.15g} to {end:.15g} is reversed or empty")
+    return ObservingTimes(rows)
+
+
+def _spacing_remarks(path: Path, starts: Array, sft_seconds: float) -> list[str]:
+    """Timestamps do not give their SFTs' length, but their usual spacing hints at it."""
+    steps = np.diff(np.unique(starts)).round(3)
+    usual = np.median(steps) if len(steps) > 2 else sft_seconds
+    if usual == sft_seconds or usual > LONGEST_SFT_S or np.mean(steps == usual) <= 0.5:
+        return []
+    return [
+        f"The timestamps in {path.name} are mostly {usual:g} s apart, but each is taken to start "
+        f"an SFT of {sft_seconds:g} s. Check the SFTs' length."
+    ]

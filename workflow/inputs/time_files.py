@@ -1,0 +1,54 @@
+"""Any file of segments or timestamps. Its format is told from its content, not its name."""
+
+import re
+from pathlib import Path
+
+from workflow.errors import InputError
+from workflow.inputs.columns import Times, interpret
+from workflow.inputs.json_rows import json_table
+from workflow.inputs.printed_rows import is_printed, printed_table
+from workflow.inputs.rows import Table
+from workflow.inputs.text_files import decode, read_bytes
+from workflow.inputs.text_rows import text_table
+from workflow.inputs.weave_files import MAGIC, WeaveSetup, parse_weave_setup
+
+MAX_BYTES = 32 * 2**20
+
+_COMMENTS = re.compile(r"(?:\s|[#%].*)*+")
+_JSON = re.compile(r'\{|\[\s*(?:\{|(?:\[\s*)?"|\d[\d.eE+]*\s*,\s*[\d.eE+]+\s*,|\])')
+
+
+def read_time_file(path: Path, detector: str | None = None) -> tuple[Times, str] | WeaveSetup:
+    """Return a file's times and the name of their flag, or the Weave setup that it is.
+
+    The detector chooses among the flags of a file that has several.
+    """
+    data = read_bytes(path, MAX_BYTES + 1)
+    is_fits = data.startswith(MAGIC) and len(data) <= MAX_BYTES
+    text = "" if is_fits else decode(path, data, MAX_BYTES)
+    try:
+        if is_fits:
+            return parse_weave_setup(data)
+        table = _table(text, detector)
+        return interpret(table), table.flag
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _table(text: str, detector: str | None) -> Table:
+    skipped = _COMMENTS.match(text)
+    body = text[skipped.end() if skipped else 0 :]
+    if re.match(r"<(?:[?!]|LIGO_LW|html)", body, re.IGNORECASE):
+        from workflow.inputs.xml_rows import xml_table
+
+        return xml_table(body, detector)
+    if _JSON.match(body):
+        return json_table(body, detector)
+    if body.startswith("["):
+        try:
+            return json_table(body, detector)
+        except ValueError:  # Python's lists are freer than JSON's, and their errors name a line
+            if not re.match(r"\[\s*[\[(]", body) and not is_printed(text):
+                return text_table(text)
+            return printed_table(text)
+    return printed_table(text) if is_printed(text) else text_table(text)
