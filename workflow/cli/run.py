@@ -10,7 +10,7 @@ from workflow.cli.options import FOLDER, whole_number
 from workflow.cli.output import aligned
 from workflow.cli.pool_options import PoolChoice, pool_options
 from workflow.errors import InputError
-from workflow.progress import stage
+from workflow.progress import say, stage
 
 if TYPE_CHECKING:
     from workflow.store.survey import Survey
@@ -39,6 +39,8 @@ def run(
     loaded = load_campaign(campaign, **overrides)
     if dry_run:
         script, state = pool.job_script(), survey_target(loaded, store)
+        for note in state.store.campaign.grid.notes:
+            say(f"Note: {note}")
         with stage("Timing a few cases"):
             text = dry_run_text(state)
         click.echo(f"{text}\n\n{script}" if script else text)

@@ -43,6 +43,8 @@ def run(campaign: Campaign, path: StorePath, open_pool: PoolOpener) -> Reduction
             say(f"{store.path} is complete, with {store.campaign.trials:,} trials a case.")
             return reduce_survey(state)
         check_space(state)
+        for note in store.campaign.grid.notes:
+            say(f"Note: {note}")
         state.store = store.with_this_environment()
         with stage("Laying out the store"):
             _prepare(state)

@@ -66,7 +66,7 @@ def core_hours(state: Survey) -> float:
 
 def footprint(state: Survey) -> Footprint:
     """Add up what the pending chunks and the summary will write."""
-    store, spindowns = state.store, max(state.store.campaign.grid.spindowns)
+    store, spindowns = state.store, state.store.campaign.grid.max_spindowns
     kinds = (schema.trial_shape_and_type(name, spindowns) for name in schema.TRIAL_VARIABLES)
     trial_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in kinds)
     record_bytes = 8 * len(schema.RECORD_FIELDS)
@@ -116,7 +116,7 @@ def format_bytes(size: float) -> str:
 def _thinned(setup: Setup) -> Setup:
     """Keep at most two batches of a setup's segments, from all over its span."""
     segments = setup.segments[:: math.ceil(len(setup.segments) / (2 * BATCH_SEGMENTS))]
-    return Setup(segments, setup.detectors, setup.ref_time, setup.spindowns)
+    return Setup(segments, setup.detectors, setup.ref_time, setup.spindowns, data=setup.data)
 
 
 def _time_block(setup: Setup, case: Case) -> float:

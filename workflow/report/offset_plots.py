@@ -14,6 +14,7 @@ _AXES = {
     "n_b": (r"$\Delta n_b$", ""),
     "nu_dot": (r"$\Delta\dot\nu$", " Hz/s"),
     "nu_ddot": (r"$\Delta\ddot\nu$", " Hz/s$^2$"),
+    "nu_dddot": (r"$\Delta\dddot\nu$", " Hz/s$^3$"),
     "nu": (r"$\Delta\nu$", " Hz"),
 }
 _PREDICTED = r"$\mu^\mathrm{fit}$"

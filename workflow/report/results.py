@@ -75,8 +75,8 @@ class Results:
     store
         The store's folder. It may be unfinished.
     kind
-        If the campaign sweeps detectors, spindowns, sky, lattice, bank or reference time: which
-        combination to plot, counting from 0 in the order of the cases.
+        If the campaign sweeps detectors, data, spindowns, sky, lattice, bank or reference time:
+        which combination to plot, counting from 0 in the order of the cases.
     """
 
     def __init__(self, store: StorePath, *, kind: int = 0) -> None:
