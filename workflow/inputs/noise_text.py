@@ -14,7 +14,9 @@ MAX_HEADER_LINES = 200
 
 _NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|inf(?:inity)?|nan)"
 _FIELD = re.compile(_NUMBER, re.IGNORECASE)
-_PLAIN = re.compile(r"[ \t]*[0-9.]+(?:[eE][+-]?[0-9]+)?[ \t]+[0-9.]+[eE]-[0-9]+[ \t]*")
+_PLAIN = re.compile(r"[ \t]*[0-9.]+(?:[eE][+-]?[0-9]+)?(?:[ \t]+|, ?)[0-9.]+[eE]-[0-9]+[ \t]*")
+# A spreadsheet's cell such as 1,002.3 or 1 002,3, between quotes, semicolons or tabs.
+_THOUSANDS = re.compile(r"""(?<![^";\t])(\d\d?)([,.'\u2019 ])(\d{3}(?!\2)[.,]\d+)(?=[";\t])""")
 _LIKE_NOISE = re.compile(r"[ed]-0?[1-5][0-9]\b", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r'[\s"]*(#[A-Z/0]{3,9}[!?]|#N/A)')
 
@@ -50,13 +52,13 @@ def noise_table(text: str) -> NoiseTable:
 
 def _numbers(line: str, *, may_be_header: bool) -> list[float]:
     if len(line) < MAX_LINE and _PLAIN.fullmatch(line):  # the usual case, kept quick
-        return list(map(float, line.split()))
+        return list(map(float, line.replace(",", " ").split()))
     if cell := _SPREADSHEET_ERROR.match(line):  # it would pass for a remark
         raise ValueError(f"{cell[1]} is a spreadsheet's error, not a number")
     content = without_comment(line).rstrip()
     if len(content) > MAX_LINE:
         raise ValueError("it is too long; put each frequency and its noise on a line of their own")
-    fields = split_fields(content)
+    fields = split_fields(_THOUSANDS.sub(r"\1\3", content))
     words = [field for field in fields if not _FIELD.fullmatch(field)]
     if not words:
         return [float(field.lower().replace("d", "e")) for field in fields]

@@ -41,13 +41,15 @@ def read(tmp_path):
         "f;ASD\n" + rows("{f};{asd:.2E}\n").replace(".", ",") + ";\n",
         rows().replace(".", ","),
         rows().replace("e", "D"),
+        rows('"{f:,.2f}",{asd}\n'),
+        rows("{f:_.2f};{asd}\n").replace(".", ",").replace("_", "."),
         ",frequency,asd\n" + rows("{index},{f},{asd}\n"),
         rows("{asd} {f}\n"),
         rows("{f} {asd} {psd:.3g}\n"),
         rows(points=POINTS[::-1]),
         rows(points=[(0, 3e-20), *POINTS[:2], *POINTS[1:]]),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_every_form_gives_the_same_curve(read, content):
     curve = read(content)
