@@ -11,7 +11,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from workflow.campaigns.campaign import Campaign, Grid
+from workflow.campaigns.campaign import Campaign
+from workflow.campaigns.grid import KEYS
 from workflow.errors import InputError
 from workflow.inputs.text_files import read_text
 
@@ -74,9 +75,9 @@ def _describe(fault: Mapping[str, Any]) -> str:
 
 def _suggest(location: tuple[str, ...]) -> str:
     in_grid = len(location) > 1
-    known = [*Campaign.model_fields, *Grid.model_fields]
+    known = [*Campaign.model_fields, *KEYS]
     for match in difflib.get_close_matches(location[-1].lower(), known, n=1, cutoff=0.55):
-        if (match in Grid.model_fields) == in_grid:
+        if (match in KEYS) == in_grid:
             return f"did you mean {match!r}?"
         return f"did you mean {match!r}, which belongs {'above' if in_grid else 'under'} [grid]?"
-    return f"the keys here are {', '.join((Grid if in_grid else Campaign).model_fields)}"
+    return f"the keys here are {', '.join(KEYS if in_grid else Campaign.model_fields)}"

@@ -12,10 +12,11 @@ from mmcore.simulation.search import Search, search_lattice
 from workflow.inputs.search_spec import SearchSpec
 
 EVEN = -1  # in place of the index of a segment list
+NO_DATA = -1  # in place of the index of a data set
 
 
 class Layout(NamedTuple):
-    """A case's segments. For a list, these are its mean length, its span and its duty cycle."""
+    """A case's segments. For a list or a cut, these are its mean length, its span and its duty cycle."""
 
     t_coh_days: float
     t_semi_days: float
@@ -41,6 +42,7 @@ class Kind(NamedTuple):
     sky: tuple[float, float] | None = None
     lattice: str = "Ans"
     bank: str = "paper"
+    data: int = NO_DATA
 
     @property
     def tiling_lattice(self) -> Lattice:
@@ -54,6 +56,7 @@ class Kind(NamedTuple):
             "a fixed sky position": self.sky is not None,
             f"the {self.lattice} lattice": self.lattice != "Ans",
             f"the {self.bank} bank": self.bank != "paper",
+            "gaps within segments": self.data != NO_DATA,
         }
         return [text for text, differs in found.items() if differs]
 
@@ -72,14 +75,15 @@ class Case(NamedTuple):
         """Label a search that belongs to no campaign."""
         setup, sky = spec.setup, None if spec.sky is None else (spec.sky[0], spec.sky[1])
         own = setup.detectors, setup.sensitivities, setup.ref_time, setup.spindowns
-        kind = Kind(*own, sky, spec.lattice, spec.bank)
+        kind = Kind(*own, sky, spec.lattice, spec.bank, 0 if setup.has_gaps else NO_DATA)
         return cls(layout_of(setup), kind, spec.frequency_hz, spec.semi_max, spec.coh_max)
 
     @property
     def setup_key(self) -> tuple[object, ...]:
         """What cases must have in common to share a geometry."""
         kind = self.kind
-        return self.layout, kind.detectors, kind.sensitivities, kind.ref_time, kind.spindowns
+        network = kind.detectors, kind.sensitivities, kind.data
+        return self.layout, *network, kind.ref_time, kind.spindowns
 
     @property
     def search_key(self) -> tuple[object, ...]:
@@ -115,6 +119,7 @@ class Case(NamedTuple):
             "sky_delta": delta,
             "lattice": self.kind.lattice,
             "bank": self.kind.bank,
+            "data_set": self.kind.data,
         }
 
     def __str__(self) -> str:

@@ -1,6 +1,8 @@
 """The types of a campaign's values: what may be written, and what it is taken to mean."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -10,9 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from mmcore.observation.points import check_sky
 from mmcore.observation.segments import check_detectors
 from mmcore.simulation.search import check_max_mismatches
+from workflow.campaigns.data_sets import DataSet
+from workflow.inputs.gps_times import read_time
+from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.segment_files import SegmentList, read_segment_list, split_names
-
-ALL_SKY = "all"
+from workflow.inputs.sky_text import ALL_SKY, read_sky, sky_file
 
 
 def _plain(value: Any) -> Any:
@@ -36,6 +40,8 @@ def identity(value: Any) -> Any:
     """Return what makes a value the same as another, whatever its name or order."""
     if isinstance(value, SegmentList):
         return value[1:]
+    if isinstance(value, DataSet):
+        return frozenset(value.times.items())
     if isinstance(value, dict):
         return frozenset(value.items())
     return frozenset(value) if isinstance(value, tuple) and isinstance(value[0], str) else value
@@ -45,6 +51,8 @@ def shown(value: Any) -> str:
     """Write a value as a campaign file would."""
     if isinstance(value, SegmentList):
         return f"{value.name} ({len(value.times)} segments)"
+    if isinstance(value, DataSet):
+        return f"{{{value.name}}}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(shown, value))}]"
     return f"{value:.15g}" if isinstance(value, float) else ALL_SKY if value is None else str(value)
@@ -76,12 +84,22 @@ def _networks(value: Any) -> Any:
     )
 
 
-def _skies(value: Any) -> Any:
-    """Take [alpha, delta] as one position."""
-    items = _listed(value)
-    if items and all(isinstance(item, int | float) for item in items):
-        return [items]
-    return [None if isinstance(item, str) and item == ALL_SKY else item for item in items]
+def _skies(value: Any, info: ValidationInfo) -> Any:
+    """Take [alpha, delta] as one position, and read those that are given in words or as files."""
+    items, folder = _listed(value), (info.context or {}).get("folder", Path())
+
+    def is_angle(item: Any) -> bool:
+        if not isinstance(item, str):
+            return isinstance(item, int | float)
+        one = re.fullmatch(r"\W?\d[^\s,;]*(?: ?[a-z]+)?", item.strip())
+        return bool(one) and not sky_file(item, folder)
+
+    def is_text(item: Any) -> bool:
+        return any(isinstance(part, str | Path) for part in _listed(item))
+
+    if items and all(map(is_angle, items)):
+        items = [items]
+    return [read_sky(item, folder) if is_text(item) else item for item in items]
 
 
 def _segment_list(value: Any, info: ValidationInfo) -> Any:
@@ -93,9 +111,30 @@ def _segment_list(value: Any, info: ValidationInfo) -> Any:
     return read_segment_list(info.context["folder"] / Path(value).expanduser())
 
 
+def _data_set(value: Any, info: ValidationInfo) -> Any:
+    """Read each detector's files, in the same way."""
+    if info.context is None:
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(f'must be a table such as {{H1 = "H1.txt"}}, not {str(value)[:40]}')
+    return DataSet.read(value, info.data.get("sft_seconds") or SFT_SECONDS, info.context["folder"])
+
+
+def _recorded(value: Any, info: ValidationInfo) -> Any:
+    if info.context is not None:
+        raise ValueError("only a store has this key; give data and t_coh_days")
+    return value
+
+
+def _time(value: Any) -> Any:
+    return read_time(value) if isinstance(value, str) else value
+
+
 T = TypeVar("T")
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Time = Annotated[Number, BeforeValidator(_time)]
+Recorded = Annotated[T, BeforeValidator(_recorded)]
 Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distinct)]
 Pair = Annotated[
     tuple[Number, Number],
@@ -110,3 +149,4 @@ Skies = Annotated[
     BeforeValidator(_skies),
 ]
 SegmentFile = Annotated[SegmentList, BeforeValidator(_segment_list)]
+DataFiles = Annotated[DataSet, BeforeValidator(_data_set)]

@@ -169,6 +169,4 @@ def _outside_fit(setup: Setup, case: Case) -> list[str]:
         found.append("both maxima are large")  # the empty corner of the paper's Table I
     if lengths.max() > 1.01 * lengths.min():
         found.append("unequal segments")
-    if setup.has_gaps:
-        found.append("gaps within segments")
     return found + case.kind.departures()

@@ -7,10 +7,10 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.simulation.tally import BINS, HISTOGRAMMED, QUANTITIES
-from workflow.campaigns.cases import Case
+from workflow.campaigns.cases import NO_DATA, Case
 
 FORMAT_NAME = "cw-mismatch store"
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
 GROUPS = ("summary", "trials", "fits", "tallies")
 
 
@@ -46,7 +46,7 @@ CASE_LABELS = {
     "semi_max": ("maximum semicoherent metric mismatch", "1"),
     "coh_max": ("maximum coherent metric mismatch, or 0 for no interpolation", "1"),
     "n_segments": ("number of segments", "1"),
-    "segment_list": ("index into the campaign's segment lists, or -1 for even segments", "1"),
+    "segment_list": ("index into the campaign's segment lists or cuts, or -1 for even segments", "1"),
     "detectors": ("detectors", "1"),
     "sensitivities": ("relative amplitude sensitivities of the detectors", "1"),
     "ref_time": ("GPS reference time", "s"),
@@ -55,6 +55,7 @@ CASE_LABELS = {
     "sky_delta": ("declination of a directed search, or NaN for all-sky", "rad"),
     "lattice": ("lattice", "1"),
     "bank": ("how templates are laid and chosen", "1"),
+    "data_set": ("index into the campaign's data sets", "1"),
 }
 
 _EACH = ("case", "trial")
@@ -112,9 +113,15 @@ def case_labels(cases: list[Case]) -> Table:
     """Return the columns that say which case is which."""
     table = {"case": Column(Variable(("case",), "index of the case"), np.arange(len(cases)))}
     rows = [case.labels() for case in cases]
-    for name, description in CASE_LABELS.items():
-        table[name] = Column(Variable(("case",), *description), _array([row[name] for row in rows]))
+    for name in label_names(cases):
+        variable = Variable(("case",), *CASE_LABELS[name])
+        table[name] = Column(variable, _array([row[name] for row in rows]))
     return table
+
+
+def label_names(cases: list[Case]) -> list[str]:
+    """Only a campaign with data has the label `data_set`."""
+    return [name for name in CASE_LABELS if name != "data_set" or cases[0].kind.data != NO_DATA]
 
 
 def axis_labels(name: str, labels: Sequence[str]) -> Table:

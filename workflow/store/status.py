@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from workflow.store.schema import FORMAT_VERSION
 from workflow.store.survey import Survey
 
 
@@ -12,7 +11,7 @@ def status_object(state: Survey, *, verified: bool) -> dict[str, Any]:
     rows, columns = store.chunking.counts(campaign)
     return {
         "complete": state.complete,
-        "format_version": FORMAT_VERSION,
+        "format_version": campaign.format_version,
         "seed": campaign.seed,
         "cases": campaign.grid.size,
         "cases_done": int((state.trials_done == campaign.trials).sum()),

@@ -44,7 +44,7 @@ class Store:
         try:
             return cls(
                 root,
-                Campaign.model_validate(attributes["campaign"]),
+                Campaign.from_json(attributes["campaign"], attributes["format_version"]),
                 Chunking(**attributes["chunk_shape"]),
                 attributes["summarised"],
                 tuple(attributes["versions"]),
@@ -57,6 +57,7 @@ class Store:
         """Open a store, or describe the one that a missing or empty folder would become."""
         root = Path(path).expanduser().absolute()
         if not os.path.lexists(root) or (root.is_dir() and all(map(_is_leftover, root.iterdir()))):
+            campaign.grid.check_new()
             return cls(root, campaign, Chunking.choose(campaign.grid.size))
         return cls.open(root)
 
@@ -108,13 +109,13 @@ class Store:
         for axis, labels in schema.point_axes(spindowns).items():
             write_table(self.path / "trials", schema.axis_labels(axis, labels))
         write_table(self.path / "tallies", schema.axis_labels("field", schema.RECORD_FIELDS))
-        write_attributes(self.path / "trials", {"coordinates": " ".join(schema.CASE_LABELS)})
+        write_attributes(self.path / "trials", {"coordinates": " ".join(schema.label_names(cases))})
 
     def write_root(self, *, summarised: bool) -> None:
         """Write the root attributes."""
         attributes = {
             "format": schema.FORMAT_NAME,
-            "format_version": schema.FORMAT_VERSION,
+            "format_version": self.campaign.format_version,
             "campaign": self.campaign.as_json(),
             "seed": self.campaign.seed,
             "chunk_shape": {"cases": self.chunking.cases, "trials": self.chunking.trials},
@@ -154,10 +155,10 @@ def _read_attributes(root: Path) -> dict[str, Any]:
             f"{root} is not a store: it has no zarr.json written by cw-mismatch. "
             "A new store needs a new or empty folder"
         )
-    if attributes.get("format_version") != schema.FORMAT_VERSION:
+    if attributes.get("format_version") not in schema.FORMAT_VERSIONS:
         raise InputError(
             f"{root} has format version {attributes.get('format_version')}, but this release "
-            f"knows only version {schema.FORMAT_VERSION}; upgrade cw-mismatch"
+            f"knows only versions up to {schema.FORMAT_VERSIONS[-1]}; upgrade cw-mismatch"
         )
     return attributes
 

@@ -174,7 +174,7 @@ def test_a_folder_that_is_no_store_is_refused_untouched(mismatch, many, store, n
 def test_a_later_format_is_refused(undisturbed, store):
     store.mkdir()
     root = json.loads((undisturbed / "zarr.json").read_text())
-    root["attributes"]["format_version"] += 1
+    root["attributes"]["format_version"] = schema.FORMAT_VERSIONS[-1] + 1
     (store / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(InputError, match="upgrade"):
         open_store(store)

@@ -1,0 +1,53 @@
+"""What a grid means in a store of format version 1.
+
+There, even segments lie about 2015-01-01 whatever the reference time, and a Weave setup gives
+neither its spindowns nor its metric's type. Such a store goes on by those rules, so that all its
+trials mean the same. A grid that they cannot express needs version 2.
+"""
+
+from typing import Self
+
+from mmcore.observation.segments import PAPER_REF_TIME
+from workflow.campaigns.cases import EVEN
+from workflow.campaigns.grid import Grid
+from workflow.inputs.segment_files import SegmentList
+
+LIST_FIELDS = 4  # name, times, detectors and ref_time
+
+
+class FirstFormatGrid(Grid):
+    """A grid by the rules of version 1."""
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        """Read a grid's values by these rules."""
+        lists = [SegmentList(*each[:LIST_FIELDS]) for each in grid.segments]  # type: ignore[arg-type]
+        own = {"segments": lists, "spindowns": grid.spindowns or [1]}
+        values = {key: getattr(grid, key) for key in Grid.model_fields}
+        return cls.model_construct(**values | own)
+
+    @property
+    def notes(self) -> list[str]:
+        if not _moves_even_segments(self):
+            return super().notes
+        return [
+            "This store's even segments lie about 2015-01-01, not about its ref_time, and it keeps "
+            "them. For segments about the reference time, use a new store."
+        ]
+
+    def _even_centre(self, ref_time: float) -> float:
+        return PAPER_REF_TIME
+
+
+def format_version(grid: Grid) -> int:
+    """Return the oldest version that can hold a grid, which the most releases can open."""
+    if isinstance(grid, FirstFormatGrid):
+        return 1
+    from_weave = any(each.spindowns or each.directed for each in grid.segments)
+    newer = grid.data or grid.sft_seconds or grid.max_spindowns > 2 or from_weave
+    return 2 if newer or _moves_even_segments(grid) else 1
+
+
+def _moves_even_segments(grid: Grid) -> bool:
+    even = grid.cases[0].layout.segment_list == EVEN
+    return even and any(round(time - PAPER_REF_TIME) for time in grid.ref_time)
