@@ -16,7 +16,7 @@ NO_DATA = -1  # in place of the index of a data set
 
 
 class Layout(NamedTuple):
-    """A case's segments. For a list or a cut, these are its mean length, its span and its duty cycle."""
+    """A case's segments. Of a list or a cut, these are the mean length, span and duty cycle."""
 
     t_coh_days: float
     t_semi_days: float

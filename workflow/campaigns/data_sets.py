@@ -1,4 +1,4 @@
-"""The observing times that a campaign names, and the segments cut from them, as a store holds them."""
+"""A campaign's observing times, and the segments cut from them, as a store holds them."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -5,12 +5,11 @@ neither its spindowns nor its metric's type. Such a store goes on by those rules
 trials mean the same. A grid that they cannot express needs version 2.
 """
 
-from typing import Self
+from typing import Any, Self
 
 from mmcore.observation.segments import PAPER_REF_TIME
 from workflow.campaigns.cases import EVEN
 from workflow.campaigns.grid import Grid
-from workflow.inputs.segment_files import SegmentList
 
 LIST_FIELDS = 4  # name, times, detectors and ref_time
 
@@ -21,19 +20,25 @@ class FirstFormatGrid(Grid):
     @classmethod
     def of(cls, grid: Grid) -> Self:
         """Read a grid's values by these rules."""
-        lists = [SegmentList(*each[:LIST_FIELDS]) for each in grid.segments]  # type: ignore[arg-type]
-        own = {"segments": lists, "spindowns": grid.spindowns or [1]}
+        lists = [each._replace(spindowns=None, directed=False) for each in grid.segments]
+        own: dict[str, Any] = {"segments": lists, "spindowns": grid.spindowns or [1]}
         values = {key: getattr(grid, key) for key in Grid.model_fields}
         return cls.model_construct(**values | own)
 
     @property
     def notes(self) -> list[str]:
-        if not _moves_even_segments(self):
-            return super().notes
-        return [
-            "This store's even segments lie about 2015-01-01, not about its ref_time, and it keeps "
-            "them. For segments about the reference time, use a new store."
-        ]
+        notes = super().notes
+        if _moves_even_segments(self):
+            notes.append(
+                "This store's even segments lie about 2015-01-01, not about its ref_time, and it "
+                "keeps them. For segments about the reference time, use a new store."
+            )
+        if any(each.detectors for each in self.segments):
+            notes.append(
+                "This store does not take its spindowns or metric type from the Weave setup. "
+                "A new store would."
+            )
+        return notes
 
     def _even_centre(self, ref_time: float) -> float:
         return PAPER_REF_TIME

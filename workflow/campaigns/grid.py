@@ -145,7 +145,9 @@ class Grid(BaseModel):
             if ref_time + max(self.t_semi_days, default=0) * DAY_S / 2 > limits.MAX_GPS_TIME:
                 raise InputError(f"the span about ref_time {ref_time:.15g} ends after 2096")
         if self.ref_time and min(self.ref_time) < max(self.t_semi_days, default=0) * DAY_S / 2:
-            raise InputError(f"the span about ref_time {min(self.ref_time):.15g} starts before 1980")
+            raise InputError(
+                f"the span about ref_time {min(self.ref_time):.15g} starts before 1980"
+            )
         for listed in self.segments:
             if listed.directed and None in self.sky:
                 raise InputError(
@@ -162,6 +164,7 @@ class Grid(BaseModel):
     def _layouts_and_kinds(self) -> Iterator[tuple[Layout, Kind]]:
         timings = itertools.product(*(getattr(self, key) or [None] for key in _TIMING_KEYS))
         sources: list[Any] = [*range(len(self.segments))] or [*timings]
+        ref_times: list[float | None] = [*self.ref_time] or [None]
         placed = functools.cache(self._place)
         for source, data in itertools.product(sources, range(len(self.data)) or [NO_DATA]):
             listed = self.segments[source] if self.segments else None
@@ -169,7 +172,7 @@ class Grid(BaseModel):
             networks = [setups.network(each, given, listed) for each in self.detectors or [()]]
             orders = self.spindowns or [(listed and listed.spindowns) or 1]
             for names, table, asked in itertools.product(
-                networks, self.sensitivities or [{}], [*self.ref_time] or [None]
+                networks, self.sensitivities or [{}], ref_times
             ):
                 layout, ref_time = placed(source, data, names, asked)
                 weights = check_sensitivities([table.get(name, 1.0) for name in names], names)
@@ -181,7 +184,7 @@ class Grid(BaseModel):
     ) -> tuple[Layout, float]:
         """Return the layout and reference time of a list's index, or of the timing keys' values."""
         if not (self.segments or self.data):
-            timing = *source[:2], source[2] or 1.0
+            timing = source[0], source[1], source[2] or 1.0
             default = limits.PAPER_REF_TIME if ref_time is None else ref_time
             return Layout(*timing, even_segment_count(*timing)), default
         times = None if data == NO_DATA else self.data[data].of(names)
@@ -189,8 +192,10 @@ class Grid(BaseModel):
             index, listed = source, self.segments[source]
         else:
             setups.check_ref_time(ref_time)
-            centre = None if source[1] is None else ref_time
-            index = self._cut_index(CutKey(*source, data, names, centre), self.data[data])
+            t_coh, t_semi, duty, most = source
+            centre = None if t_semi is None else ref_time
+            key = CutKey(t_coh, t_semi, duty, most, data, names, centre)
+            index = self._cut_index(key, self.data[data])
             listed = SegmentList("the cut", self.cuts[index].times)
         setup = setups.listed_setup(listed, times, detectors=names, ref_time=None, spindowns=1)
         return layout_of(setup, index), setup.ref_time if ref_time is None else ref_time

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from mmcore.observation.points import check_sky
 from mmcore.observation.segments import check_detectors
 from mmcore.simulation.search import check_max_mismatches
-from workflow.campaigns.data_sets import DataSet
+from workflow.campaigns.data_sets import Cut, DataSet
 from workflow.inputs.gps_times import read_time
 from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.segment_files import SegmentList, read_segment_list, split_names
@@ -51,6 +51,8 @@ def shown(value: Any) -> str:
     """Write a value as a campaign file would."""
     if isinstance(value, SegmentList):
         return f"{value.name} ({len(value.times)} segments)"
+    if isinstance(value, Cut):
+        return f"{len(value.times)} segments of {value.key.t_coh_days:g} d"
     if isinstance(value, DataSet):
         return f"{{{value.name}}}"
     if isinstance(value, tuple | list):

@@ -46,7 +46,10 @@ CASE_LABELS = {
     "semi_max": ("maximum semicoherent metric mismatch", "1"),
     "coh_max": ("maximum coherent metric mismatch, or 0 for no interpolation", "1"),
     "n_segments": ("number of segments", "1"),
-    "segment_list": ("index into the campaign's segment lists or cuts, or -1 for even segments", "1"),
+    "segment_list": (
+        "index into the campaign's segment lists or cuts, or -1 for even segments",
+        "1",
+    ),
     "detectors": ("detectors", "1"),
     "sensitivities": ("relative amplitude sensitivities of the detectors", "1"),
     "ref_time": ("GPS reference time", "s"),

@@ -1,10 +1,11 @@
+import gzip
 import re
 
 import numpy as np
 import pytest
 from astropy.io import fits
 
-from workflow import InputError, read_setup
+from workflow import InputError, predict, read_setup
 
 A, B, C, D = 1238166018, 1238252418, 1238400000, 1238490000
 TIMES = [[A, B], [C, D]]
@@ -77,17 +78,20 @@ def test_faults_name_their_line(tmp_path, text, message):
         read(tmp_path, text)
 
 
-def weave_setup(path, name_key):
+def weave_setup(path, name_key="EXTNAME", dimensions=4, **keywords):
     primary = fits.PrimaryHDU()
     primary.header.update(
         {"DATE-OBS": "2019-04-01T15:00:00.250000000", "DETECT1": "H1", "DETECT2": "V1"}
     )
+    primary.header.update({f"HIERARCH {key}": value for key, value in keywords.items()})
     columns = {"start_s": [A, C], "start_ns": [0, 500_000_000], "end_s": [B, D], "end_ns": [0, 0]}
     table = fits.BinTableHDU.from_columns(
         [fits.Column(k, "J", array=v) for k, v in columns.items()]
     )
     table.header[name_key] = "segments"
-    fits.HDUList([primary, fits.ImageHDU(np.eye(4)), table]).writeto(path)
+    metric = fits.ImageHDU(np.eye(dimensions))
+    metric.header[name_key] = "semi_rssky_metric"
+    fits.HDUList([primary, metric, table]).writeto(path)
     return path
 
 
@@ -99,6 +103,33 @@ def test_weave_setups(tmp_path, name_key):
     assert (setup.detectors, setup.ref_time) == (("H1", "V1"), A + 0.25)  # O3 began at GPS A
     chosen = read_setup(path, detectors=["K1"], ref_time=B)
     assert (chosen.detectors, chosen.ref_time) == (("K1",), B)
+
+
+def test_all_that_a_weave_setup_says_is_used(tmp_path):
+    """The keywords are those that LALSuite 8 writes."""
+    said = {"METRIC-TYPE": "directed", "PROGARG SPINDOWNS": "2", "DETECT3": "H2"}
+    path = weave_setup(tmp_path / "directed", **said)
+    with pytest.raises(InputError, match=r"names H2, .* name the detectors"):
+        read_setup(path)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    setup = read_setup(path, detectors=["H1", "V1"])
+    assert (setup.spindowns, read_setup(path, detectors="L1", spindowns=0).spindowns) == (2, 0)
+    search = {"frequency_hz": 100, "semi_max": 1, "coh_max": 0, "trials": 2}
+    with pytest.raises(InputError, match=r"directed.*--sky"):
+        predict(setup, **search)
+    assert "a fixed sky position" in predict(setup, sky=(1, 1), **search).outside_fit
+    assert read_setup(weave_setup(tmp_path / "three", dimensions=6)).spindowns == 3
+
+
+def test_a_list_with_data(tmp_path):
+    (path := tmp_path / "V1.txt").write_text(f"{A - 600}\n{A + 9000}\n")
+    data = {"V1": path, "H1": [[A, A + 50], [C, D + 5]]}
+    setup = read(tmp_path, f"{A} {B}\n{C} {D}", data=data, sft_seconds=900)
+    assert (setup.detectors, setup.observed_s.tolist()) == (("V1", "H1"), [[1200, 50], [0, D - C]])
+    with pytest.raises(InputError, match=f"segments.txt: the segment {C} to {D} holds no data"):
+        read(tmp_path, f"{A} {B}\n{C} {D}", data=data, detectors=["V1"])
+    with pytest.raises(InputError, match="none for L1"):
+        read(tmp_path, f"{A} {B}", data=data, detectors=["V1", "L1"])
 
 
 @pytest.mark.parametrize("size", [100, 2880, 11530])

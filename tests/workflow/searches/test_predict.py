@@ -64,6 +64,22 @@ def test_the_published_fit_for_ten_one_day_segments_is_octapps():
 
 
 @pytest.mark.parametrize(
+    "t_coh, t_semi, has_mean, has_width",
+    [(7, 21, True, True), (60, 240, True, False), (7, 4000, True, False), (0.1, 1, False, False)],
+)
+def test_no_fit_is_given_where_it_means_nothing(
+    mismatch, tmp_path, t_coh, t_semi, has_mean, has_width
+):
+    even = ["--t-coh-days", t_coh, "--t-semi-days", t_semi, "--duty-cycle", 3 * t_coh / t_semi]
+    facts = json.loads(mismatch("predict", *even, *SEARCH, "--trials", 2, "--json").out)
+    given = [facts[key] is not None for key in ("published_fit_mean", "published_fit_std")]
+    assert given == [has_mean, has_width]
+    plot = [] if has_mean else ["--plot", tmp_path / "plot.svg"]
+    text = mismatch("predict", *even, *SEARCH, "--trials", 2, *plot).out
+    assert "nan" not in text and ("nothing" not in text) == has_width
+
+
+@pytest.mark.parametrize(
     "options, message",
     [
         ([], "give either --segments"),
