@@ -123,7 +123,11 @@ def test_files_as_people_save_them(tmp_path, data):
         ("sky = [1, 0.5]", "sky", {(1, 0.5)}),
         ("sky = ['all', [1, 0.5]]", "sky", {None, (1, 0.5)}),
         ("sky = ['06:00:00', '-00:00:00']", "sky", {(1.570796326795, 0)}),
-        ("sky = ['all', '90deg, 0deg', ['0 deg', '1rad']]", "sky", {None, (1.570796326795, 0), (0, 1)}),
+        (
+            "sky = ['all', '90deg, 0deg', ['0 deg', '1rad']]",
+            "sky",
+            {None, (1.570796326795, 0), (0, 1)},
+        ),
         ("ref_time = ['52510MJD', 1e9]", "ref_time", {714182348.816, 1e9}),
         ("spindowns = [0, 3]", "spindowns", {0, 3}),
     ],

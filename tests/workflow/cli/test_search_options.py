@@ -84,7 +84,7 @@ def test_the_header_names_the_sky_and_the_bank(mismatch, tmp_path):
     weave_setup(tmp_path / "setup.fits", **{"METRIC-TYPE": "directed", "PROGARG SPINDOWNS": "2"})
     listed = ["predict", *SEARCH, "--segments", "setup.fits"]
     assert "--sky" in mismatch(*listed, status=2).err
-    text = mismatch(*listed, "--sky", "06:00:00,-30:00:00", "--bank", "weave").out
+    text = mismatch(*listed, "--sky", "06:00:00,-30:00:00", "--bank", "weave", "--trials", 2).out
     for words in "Spindowns: 2", "directed at 1.570796,-0.523599", "Bank: weave":
         assert words in text
 
