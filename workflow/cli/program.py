@@ -1,5 +1,6 @@
 """The `mismatch` command: its list of subcommands, and its exit status."""
 
+import gc
 import importlib
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -49,6 +50,8 @@ def mismatch() -> None:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if args is None:  # the process is ours, and what it has imported need never be collected
+        gc.freeze()
     try:
         with signals_interrupting(), show_progress():
             return mismatch.main(args, prog_name="mismatch", standalone_mode=False)
