@@ -121,13 +121,16 @@ class _Display:
         self._leave_bar = leave_bar
         self._bar: Any = None
 
-    def show(self, fraction: float | None, text: str, *, insist: bool = False) -> None:
+    def show(self, fraction: float | None, text: str, *, insist: bool = False) -> bool:
+        """Draw the bar, or write a line if one is due. Return whether a line was written."""
         now = time.monotonic()
         if sys.stderr.isatty():
             self._draw_bar(fraction, text)
         elif insist or now >= self._next_line:
             self._next_line = now + max(LINE_INTERVAL_S, (now - self._began) / 20)
             say(text if fraction is None else f"{fraction:4.0%}  {text}")
+            return True
+        return False
 
     def close_bar(self) -> None:
         if self._bar is not None:
@@ -163,11 +166,16 @@ class _Watcher(threading.Thread):
             self._display.close_bar()
 
     def run(self) -> None:
+        named: set[Stage] = set()
         self.stopped.wait(QUIET_S)
         while not self.stopped.wait(REDRAW_S):
             with self._drawing:
-                if self.stage is not None:
-                    self._display.show(self.stage.fraction, self.stage.text())
+                if (step := self.stage) is None:
+                    continue
+                # However recent the last line, a stage that proves slow gets one of its own.
+                overdue = step not in named and time.monotonic() - step.began > 2 * QUIET_S
+                if self._display.show(step.fraction, step.text(), insist=overdue):
+                    named = {step}
 
 
 _WATCHER: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)

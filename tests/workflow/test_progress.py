@@ -51,10 +51,13 @@ def test_quick_work_shows_nothing(watch, monkeypatch):
 def test_a_log_gets_few_plain_lines_of_the_outermost_stage(watch, monkeypatch):
     screen = watch()
     monkeypatch.setattr(progress, "LINE_INTERVAL_S", 600)
-    with show_progress(), stage("Outer", 4000, "trials"), stage("Inner"):
-        wait_until(screen.getvalue)
-        time.sleep(0.05)
-    assert re.fullmatch(r"  0%  Outer: 0/4,000 trials, 00:\d\d elapsed\n", screen.getvalue())
+    with show_progress():
+        for title in "First", "Second":
+            with stage(title, 4000, "trials"), stage("Inner"):
+                wait_until(lambda title=title: title in screen.getvalue())
+                time.sleep(0.05)
+    line = r"  0%  {}: 0/4,000 trials, 00:\d\d elapsed\n"
+    assert re.fullmatch(line.format("First") + line.format("Second"), screen.getvalue())
 
 
 def test_a_terminal_gets_a_bar_that_is_gone_before_the_result(watch):

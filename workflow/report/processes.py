@@ -31,12 +31,11 @@ def calling_in(processes: int, scratch: Path) -> Iterator[Caller]:
         yield _call_here
         return
     others = set(multiprocessing.active_children())
-    with (
-        tempfile.TemporaryDirectory(dir=scratch) as folder,
-        ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _get_ready) as pool,
-    ):
+    with _terminal_signals_held_back():  # this starts the process that tracks semaphores
+        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _get_ready)
+    with tempfile.TemporaryDirectory(dir=scratch) as folder, pool:
         try:
-            with _ctrl_c_held_back():
+            with _terminal_signals_held_back():
                 for _ in range(processes):
                     pool.submit(int)  # a process starts only when there is work for it
             yield partial(_call_in_pool, pool, folder)
@@ -76,9 +75,9 @@ def _loaded(file: str) -> Sequence[Callable[[], Any]]:
 
 
 @contextlib.contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Processes started in this block never see Ctrl-C, which a terminal sends to them too."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+def _terminal_signals_held_back() -> Iterator[None]:
+    """Processes started in this block never see Ctrl-C or a hang-up. The parent stops them."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
         yield
     finally:
@@ -87,6 +86,8 @@ def _ctrl_c_held_back() -> Iterator[None]:
 
 def _get_ready() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    # Blosc takes a lock. Under "spawn" that has a name, which is reported as leaked on a kill.
+    multiprocessing.set_start_method("fork", force=True)
     importlib.import_module("scipy.optimize")  # first, so that the limit covers its BLAS too
     threadpool_limits(1, user_api="blas")
 

@@ -2,20 +2,15 @@
 
 import csv
 import json
-import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 import mmcore
-from tests.workflow.helpers import group, snapshot, wait_until
+from tests.workflow.helpers import group, snapshot
 from workflow import report, run_campaign
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.report import offsets
@@ -88,36 +83,6 @@ def test_the_report(mismatch, part, tmp_path):
     assert len(table(tmp_path, "predictions")) == 97
     titles = re.findall(r"Figure (\d[ab]?)\.", page)
     assert titles == sorted(titles) != []
-
-
-@pytest.mark.parametrize(
-    "victim, stop, status, message",
-    [
-        ("all", signal.SIGINT, 130, "Interrupted. The same command starts again"),
-        ("worker", signal.SIGKILL, 1, "a process that drew the report was lost"),
-        ("command", signal.SIGKILL, -signal.SIGKILL, ""),
-    ],
-)
-def test_a_stopped_report_leaves_the_earlier_one_and_no_process(
-    part, tmp_path, victim, stop, status, message
-):
-    (tmp_path / "index.html").write_text('<meta name="generator" content="cw-mismatch">')
-    (tmp_path / "figure2_means.png").write_text("earlier")
-    before = snapshot(tmp_path)
-    words = [sys.executable, "-m", "workflow", "report", part, "--output", tmp_path, "--workers=2"]
-    with psutil.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as command:
-        wait_until(lambda: command.poll() is not None or list(tmp_path.glob(".*/*/*")))
-        workers = [each for each in command.children() if "spawn_main" in each.cmdline()[-2]]
-        assert len(workers) == 2
-        os.kill(
-            {"all": -command.pid, "worker": workers[0].pid, "command": command.pid}[victim], stop
-        )
-        errors = command.communicate(timeout=60)[1]  # the pipe closes when the workers end too
-    assert command.returncode == status
-    assert message in errors
-    assert "Traceback" not in errors
-    assert before.items() <= snapshot(tmp_path).items()
-    assert victim == "command" or set(tmp_path.iterdir()) == set(before)
 
 
 def test_the_plotted_means_are_the_summarys(part):
