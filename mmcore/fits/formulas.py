@@ -41,22 +41,20 @@ STD_SCALE = 2.9101  # the paper's N. It is degenerate with A, so refits leave it
 
 def mean_formula(coefficients: Array, variables: Array) -> Array:
     """Evaluate Eq. (11) at `variables` (4, ...): T_coh and T_semi in days, and the two means."""
-    a, b, c, d, e, f = coefficients
-    t_coh, t_semi, semi, coh = variables[..., None]
-    n = np.arange(1, a.shape[-1] + 1)
+    (a, b, c, d, e, f), n = _terms_first(coefficients, variables)
+    t_coh, t_semi, semi, coh = variables
     x = a + np.exp(b + c * t_semi / YEAR_DAYS + d * t_coh)
     y = x + e * semi + f * coh
-    least = np.min(x**2, axis=-1, keepdims=True)  # it cancels; refits can make exp(-x^2) underflow
-    return 1 - np.sum(np.exp(least - y**2) / n, axis=-1) / np.sum(np.exp(least - x**2) / n, axis=-1)
+    least = np.min(x**2, axis=0)  # it cancels; refits can make exp(-x^2) underflow
+    return 1 - np.sum(np.exp(least - y**2) / n, axis=0) / np.sum(np.exp(least - x**2) / n, axis=0)
 
 
 def std_formula(coefficients: Array, variables: Array) -> Array:
     """Evaluate Eq. (A1) at `variables` (4, ...): T_coh and T_semi in days, and the two widths."""
-    a, b, c, d, e, f, g, h = coefficients
-    t_coh, t_semi, semi, coh = variables[..., None]
-    n = np.arange(1, a.shape[-1] + 1)
+    (a, b, c, d, e, f, g, h), n = _terms_first(coefficients, variables)
+    t_coh, t_semi, semi, coh = variables
     size = np.exp(a + b * t_semi / YEAR_DAYS + c * t_coh - (d + e * semi + f * coh) ** 2)
-    return STD_SCALE * np.sum(size * -np.expm1(g * semi + h * coh) / n, axis=-1)
+    return STD_SCALE * np.sum(size * -np.expm1(g * semi + h * coh) / n, axis=0)
 
 
 def published_mean(
@@ -128,3 +126,13 @@ def stack_variables(**arguments: ArrayLike) -> Array:
         if (array < 0).any():
             raise ValueError(f"{name} must not be negative")
     return np.array(np.broadcast_arrays(*arrays))
+
+
+def _terms_first(coefficients: Array, variables: Array) -> tuple[Array, Array]:
+    """Turn rows (..., terms) into (terms, ...) that broadcast with a variable, and number them.
+
+    NumPy is twice as fast when the few terms are not the last axis.
+    """
+    rows = np.moveaxis(coefficients, -1, 1)
+    rows = np.expand_dims(rows, tuple(range(2, variables.ndim + 3 - rows.ndim)))
+    return rows, np.arange(1, rows.shape[1] + 1).reshape(-1, *[1] * (rows.ndim - 2))
