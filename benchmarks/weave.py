@@ -74,8 +74,7 @@ def compare(row: int, *, speed: bool) -> list[str]:
         f"{our_losses(case, 'paper').mean():.3f}",
         f"{Mean.of(ours)}",
         f"{real} ({real.count})",
-        change(first_shell=1024, short_list=64),
-        change(mirror_share=0),
+        change(vectors=8192, first_columns=64, most_columns=512),
     ]
     if speed:
         from benchmarks.weave_injections import injection_seconds
@@ -97,7 +96,7 @@ def main() -> None:
         print(*(turned(WITHOUT_GAPS[row]) for row in rows), sep="\n")
         return
     titles = ["Setup", "Maxima", "`paper`", "`weave`", "Real Weave (injections)"]
-    print_header([*titles, "Wider", "No mirror", *["Speed-up"] * options.speed])
+    print_header([*titles, "Wider", *["Speed-up"] * options.speed])
     for row in rows:
         if options.injections:
             inject(row, options.injections)

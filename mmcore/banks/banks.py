@@ -132,17 +132,32 @@ class Banks:
         place_on_sky(aligned, side)
         return transform(self._from_aligned[banks], aligned)
 
-    def neighbours(self, count: int) -> Array:
-        """Return the first bank's shortest vectors by the true metric, as values of `beyond`."""
-        whitened = self._whitening[0] @ self._from_whitened[0] @ self.lattice.generator
-        return shortest_vectors(whitened, count)
+    def aligned_sky(self, banks: slice, points: Array) -> Array:
+        """Return (n_c, n_a, n_b) of points."""
+        return transform(self._to_aligned[banks, :3], points)
 
-    def near_the_sky(self, banks: slice, points: Array, match: Match, max_mismatch: float) -> Array:
-        """Say which lattice points a real bank holds: the disc, padded by half a bounding box."""
-        sky = transform(self._to_aligned[banks, 1:3], points) + match.offsets[:2]
-        padding = self.half_widths(max_mismatch)[banks, :2].T[..., None]
-        beyond_padding = (np.abs(sky) - padding).clip(0, np.inf)
-        return dot(beyond_padding, beyond_padding) <= 1 + 1e-9
+    def basis(self, max_mismatch: float) -> Array:
+        """Return the first bank's basis vectors, as columns of offsets in the northern disc."""
+        return math.sqrt(max_mismatch) * self._from_whitened[0] @ self.lattice.generator
+
+    def separations(self, offsets: Array) -> Array:
+        """Whiten the spins of the first bank's offsets, (3 + spindowns, M), and not their sky."""
+        return np.vstack([offsets[:2], self._whitening[0, 2:, 2:] @ offsets[2:]])
+
+    def neighbours(self, count: int, stride: int = 1) -> Array:
+        """Return the first bank's shortest vectors by the true metric, as values of `beyond`.
+
+        Along the last basis vector, which is pure frequency, they are multiples of `stride`.
+        """
+        strides = np.r_[np.ones(self.lattice.dimensions - 1, np.float32), np.float32(stride)]
+        whitened = self._whitening[0] @ self.basis(1.0) * strides
+        return shortest_vectors(whitened, count) * strides[:, None]
+
+    def holds(self, disc: Array, max_mismatch: float) -> Array:
+        """Say which (n_a, n_b) a real first bank holds: the disc, and half a bounding box more."""
+        padding = self.half_widths(max_mismatch)[0, :2].reshape(2, *[1] * (disc.ndim - 1))
+        beyond_padding = (np.abs(disc) - padding).clip(0, np.inf)
+        return dot(beyond_padding, beyond_padding) <= 1 + 1e-6
 
     def mirrored(self, banks: slice, points: Array) -> Array:
         """Return the points of the other hemisphere that have the same supersky coordinates."""

@@ -81,6 +81,10 @@ class Frames:
         """Return the semicoherent templates' dphi in the phase basis, (terms, B, M)."""
         return transform(self._pair_to_phase[segments], pairs.apart).astype(np.float32, copy=False)
 
+    def from_separation(self, segments: slice) -> Array:
+        """Return the matrices from a semicoherent separation to dphi, less its cross terms."""
+        return self._pair_to_phase[segments, :, : len(self._origin)]
+
     def coherent(self, segments: slice, pairs: Pairs, step: Array, side: Array) -> Coherent:
         """Take a whitened step from the semicoherent templates, within the hemisphere `side`."""
         matrices, size = self._move_to_phase[segments], len(pairs.template)
@@ -88,7 +92,7 @@ class Frames:
         move, start = inputs[:size], transform(self._to_start[segments], pairs.template)
         np.multiply(step[:2], self._sky_steps[:, segments], out=move[1:3])
         move[3:] = step[2:]
-        _stay_on_sky(start[:3], side, move[:3])
+        stay_on_sky(start[:3], side, move[:3])
 
         change = transform(self._to_change[segments], move)
         sky, clock = change[:3], change[3:]
@@ -174,7 +178,7 @@ def _cross_terms(sky: Array, clock: Array, out: Array) -> None:
         np.multiply(sky, value, out=out[last + 3 * s : last + 3 * s + 3])
 
 
-def _stay_on_sky(start: Array, side: Array, move: Array) -> None:
+def stay_on_sky(start: Array, side: Array, move: Array) -> None:
     """Do to a `move` from (n_c, n_a, n_b) what `supersky.place_on_sky` does to a point, in place.
 
     The move in the disc is never a difference of points, so it keeps its digits however small.

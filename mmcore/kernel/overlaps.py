@@ -62,7 +62,7 @@ class Overlaps:
     def __init__(self, geometry: Geometry, trials: int) -> None:
         """`trials` is the most that one call may bring."""
         self._geometry = geometry
-        self._tables: dict[tuple[int, int, Rule, int], _Table] = {}
+        self._tables: dict[tuple[int, int, int | None, Rule, int], _Table] = {}
         self._table_bytes = 0
         self._detectors = len(geometry.detector_weights)
         largest = max(BUFFER_SIZE, self._detectors * (MAX_PANEL_NODES + 1) * trials)
@@ -96,7 +96,7 @@ class Overlaps:
             scratch = self._scratch(part.stop - part.start, detectors, nodes, trials)
             h = envelope if len(envelope) == 1 else envelope[part]
             np.matmul(half_phase[part], phase[part], out=scratch.angle)
-            _half_angle_products(scratch.cos_squared, scratch.angle)
+            half_angle_products(scratch.cos_squared, scratch.angle)
             np.matmul(table.to_pivots[part], scratch.at_nodes, out=scratch.at_pivots)
             np.multiply(scratch.straight, h[:, ::-1], out=scratch.crossed)
             scratch.straight *= h
@@ -104,7 +104,7 @@ class Overlaps:
         return overlap
 
     def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
-        key = segments.start, segments.stop, rule, panel
+        key = segments.start, segments.stop, segments.step, rule, panel
         if key not in self._tables:
             if self._table_bytes > MAX_TABLE_BYTES:
                 self._tables.clear()
@@ -148,7 +148,7 @@ def _node_weights(geometry: Geometry, segments: slice, rule: Rule, panel: int) -
     return (weights[:, :, None] * lagrange[:, None]) @ rule.cardinal(len(x))
 
 
-def _half_angle_products(cos_squared: Array, angle: Array) -> None:
+def half_angle_products(cos_squared: Array, angle: Array) -> None:
     """Fill `cos_squared`, and replace `angle` by its cosine times its sine."""
     if FAST_TANGENT:
         np.tan(angle, out=angle)

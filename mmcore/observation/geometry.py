@@ -11,10 +11,11 @@ orthonormalised by QR. Their Gram matrix, which is too ill-conditioned to use, i
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from mmcore.arrays import Array, even_slices, triangular_root
+from mmcore.arrays import Array, even_slices, transform, triangular_root
 from mmcore.observation.amplitudes import amplitude_matrices
 from mmcore.observation.motion import Motion
 from mmcore.observation.pivots import Pivots
@@ -80,6 +81,24 @@ class Geometry:
             first += size
         return batches
 
+    def sample(self, count: int) -> list[tuple[slice, slice]]:
+        """Spread about `count` segments over the data. Return runs, each with its length class.
+
+        A class with hardly any of the data, and hardly any of the segments, is left out.
+        """
+        sample = []
+        for whole in self.batches(len(self.order)):
+            size, exposure_s = whole.stop - whole.start, self.exposure_s[whole].sum()
+            share = max(exposure_s / self.exposure_s.sum(), size / len(self.order))
+            if wanted := round(count * share):
+                run = min(_strided(whole, size / wanted), key=partial(self._unlike, whole))
+                sample.append((run, whole))
+        return sample
+
+    def strength(self, envelope: Array) -> Array:
+        """Return <|h|^2> over all the data, (G, M), for signals' envelopes (2, 5, G, M)."""
+        return (transform(self._response_gram(slice(None))[None], envelope) * envelope).sum((0, 1))
+
     def phase_basis(self, segments: slice, x: Array) -> Array:
         """Return the orthonormal phase functions at `x` in each detector: (B, D, K, terms)."""
         return self._phase_terms(segments, x) @ self._to_phase_basis[segments, None]
@@ -99,6 +118,15 @@ class Geometry:
         doppler = [displacement * power for power in powers[:-1]]
         return 2 * np.pi * np.concatenate([*powers, *doppler], axis=-1)
 
+    def _response_gram(self, segments: slice) -> Array:
+        """Return <e_i e_j> over all the data of some segments."""
+        factor, exposure_s = self.response_factor[segments], self.exposure_s[segments]
+        return np.tensordot(exposure_s / exposure_s.sum(), factor.swapaxes(1, 2) @ factor, 1)
+
+    def _unlike(self, whole: slice, run: slice) -> float:
+        """Say how badly a run's sidereal times and detectors stand for those of the whole."""
+        return float(np.linalg.norm(self._response_gram(run) - self._response_gram(whole)))
+
     def _gapped_response(self) -> Array:
         """Return the response's triangular factor over the observed times, from its Gram matrix."""
         weights, response = self.detector_weights[:, None] * self.pivots.means, self.pivots.response
@@ -116,3 +144,13 @@ class Geometry:
             return triangular_root(rows)
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
+
+
+def _strided(whole: slice, step: float) -> list[slice]:
+    """Return centred runs of every so many segments, for steps near `step`.
+
+    There is a choice, since one step may meet the same time of day in every segment.
+    """
+    steps = {max(1, round(step * factor)) for factor in (0.85, 0.92, 1, 1.08, 1.15)}
+    last = whole.stop - whole.start - 1
+    return [slice(whole.start + last % each // 2, whole.stop, each) for each in sorted(steps)]

@@ -84,12 +84,13 @@ class Windows:
 
     def _moments(self, segments: slice, degree: int, panel: int, panels: int) -> Array:
         """Return the rises of T_0 to T_degree, summed over the observed times: (B, D, .)."""
-        first, stop = np.array(segments.indices(self._count)[:2]) * self._detectors
-        rows = slice(*np.searchsorted(self._owners, [first, stop]))
+        chosen = np.arange(self._count * self._detectors).reshape(self._count, -1)[segments].ravel()
+        rows = np.arange(*np.searchsorted(self._owners, [chosen[0], chosen[-1] + 1]))
+        rows = rows[np.isin(self._owners[rows], chosen)]
         edges = ((self._edges[rows] + 1) * panels - 2 * panel - 1).clip(-1, 1)
         inside = edges[:, 1] > edges[:, 0]
-        edges, owners = edges[inside], self._owners[rows][inside] - first
-        moments = np.zeros((stop - first, degree + 1))
+        edges, owners = edges[inside], np.searchsorted(chosen, self._owners[rows[inside]])
+        moments = np.zeros((len(chosen), degree + 1))
         for part in slices(len(edges), EDGES_AT_ONCE):
             before, after = chebyshev.chebvander(edges[part].T, degree)
             present, starts = np.unique(owners[part], return_index=True)

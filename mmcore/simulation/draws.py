@@ -7,6 +7,8 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.kernel.fstat import BLOCK_TRIALS
+from mmcore.observation.antenna import signal_coefficients
+from mmcore.observation.points import to_vectors
 from mmcore.simulation.search import Search
 
 
@@ -18,6 +20,18 @@ class Draws(NamedTuple):
     psi: Array  # (G, M) float32
     semi_shift: Array  # (lattice dimensions, G, M), of the semicoherent lattice, in cells
     coh_shift: Array  # (G, lattice dimensions, 1 or N, M), the same for the coherent lattices
+
+    def vectors(self) -> Array:
+        """Return the signals as vectors, (4 + spindowns, G, M)."""
+        return to_vectors(self.signal)
+
+    def envelope(self) -> Array:
+        """Return the signals' envelopes, (2, 5, G, M)."""
+        return signal_coefficients(self.vectors()[:3], self.cos_iota, self.psi)
+
+    def some(self, trials: Array) -> "Draws":
+        """Return those trials of each block."""
+        return Draws(self.signal[:, trials], *(each.take(trials, axis=-1) for each in self[1:]))
 
 
 class Stream:

@@ -1,124 +1,115 @@
 """Finding the semicoherent template with the loudest summed 2F, as a real search does.
 
-The lattice is searched outwards from the nearest template, in shells that each double the number
-of templates, and likewise around the signal's mirror image in the other hemisphere. In each shell
-a cheap score picks a short list, and the F-statistic decides. The search ends when two shells in a
-row have hardly lowered the block's mean loss.
+1. A rating without the F-statistic puts the columns of templates in order (`rating`).
+2. The F-statistic scans them in that order, in a sample of the segments (`columns`). Their number
+   doubles until that no longer lowers the block's mean loss. Once the gains are small, only the
+   signals with most to hope for go on.
+3. The best few are scanned in all segments, and the loudest template wins.
 """
 
-from collections.abc import Callable
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from mmcore.arrays import Array, dot, slices
+from mmcore.arrays import Array, slices
 from mmcore.banks.banks import Match
-from mmcore.kernel.fstat import Kernel, Signals
-from mmcore.observation.antenna import pattern_coefficients
-from mmcore.simulation.draws import Draws
-from mmcore.simulation.search import ONLY, Search, Tiling
+from mmcore.simulation.columns import Block, Run, Scanner
+from mmcore.simulation.rating import Peaks, Rater
+from mmcore.simulation.search import Search
+
+COLUMNS_AT_ONCE = 32
 
 
 class Effort(NamedTuple):
-    """How hard to look."""
+    """How hard to look. Gains are falls in the mean loss, from twice the columns."""
 
-    first_shell: int = 32  # templates
-    most: int = 8192  # templates in all, around the signal itself
-    mirror_share: float = 0.25  # templates around the mirror image, for each around the signal
-    short_list: int = 12  # templates of each shell
-    settled: float = 0.002  # the fall in the mean loss, over two shells, that ends the search
+    vectors: int = 1024  # rated at first; more if the columns run out
+    vectors_a_column: int = 32
+    first_columns: int = 4
+    most_columns: int = 256
+    settled: float = 0.001  # the gain that ends the search
+    worth_all: float = 0.008  # the gain at which every signal goes on, and not a share of them
+    sampled_segments: int = 24
+    finalists: int = 3
 
 
 EFFORT = Effort()
-RATED_AT_ONCE = 32
 
 
-class _Block:
-    """A block of M signals, and the ways of rating G templates for each. Ratings are (G, M).
+class Found(NamedTuple):
+    """The columns that were scanned for each signal of a block."""
 
-    A template lies `beyond` (lattice dimensions, G, M or 1) the one that is nearest to its entry in
-    `centres` (4 + spindowns, G, M).
-    """
-
-    def __init__(
-        self,
-        search: Search,
-        tiling: Tiling,
-        kernel: Kernel,
-        signal: Array,
-        envelope: Array,
-        draws: Draws,
-    ) -> None:
-        self._frames, self._tiling, self._kernel = search.frames, tiling, kernel
-        self._signal, self._draws = signal, draws
-        self._seen = seen = [kernel.observe(batch, envelope) for batch in kernel.batches]
-        self._shares = [search.weights[each.segments, None] * each.power for each in seen]
-        strength = sum(each.sum(axis=0) for each in self._shares)
-        self._shares = [each / strength for each in self._shares]
-
-    def loss(self, centres: Array, beyond: Array) -> Array:
-        """Return the share of the summed rho^2 that each template loses."""
-
-        def exact(signals: Signals, phase: Array, sky: Array) -> Array:
-            return self._kernel.mismatch(signals, phase, pattern_coefficients(sky))
-
-        return self._rate(centres, beyond, exact)
-
-    def score(self, centres: Array, beyond: Array) -> Array:
-        """Return a stand-in for `loss` that ranks much as it does. It never enters a result."""
-        return self._rate(centres, beyond, lambda _, phase, __: 1 - 1 / (1 + dot(phase, phase)))
-
-    def _rate(
-        self, centres: Array, beyond: Array, rate: Callable[[Signals, Array, Array], Array]
-    ) -> Array:
-        frames, tiling, draws = self._frames, self._tiling, self._draws
-        match = tiling.semi_match(centres, draws.semi_shift, beyond)
-        pairs = frames.pairs(np.broadcast_to(self._signal, centres.shape), match.templates)
-        totals = np.where(
-            tiling.semi.near_the_sky(ONLY, centres, match, tiling.semi_max), 0, np.inf
-        )
-        for index, total in enumerate(totals):
-            pair, template = pairs.block(index), match.templates[:, index, None]
-            for signals, shares in zip(self._seen, self._shares, strict=True):
-                batch = signals.segments
-                if tiling.coh_max:
-                    step, side = tiling.coherent_step(batch, template, draws.coh_shift[0])
-                    phase, sky, _ = frames.coherent(batch, pair, step, side)
-                else:
-                    phase, sky = frames.phase(batch, pair), template[:3]
-                total += dot(shares, rate(signals, phase, sky))
-        return totals
+    tops: Peaks  # the loudest template of each
+    powers: Array  # (G, M), its summed rho^2 in the sample, or 0 where a signal did not go on
+    last_gain: float  # what the search's last widening took off the mean loss
 
 
-def loudest_match(
-    search: Search, tiling: Tiling, kernel: Kernel, signal: Array, envelope: Array, draws: Draws
-) -> Match:
-    """Return each signal's loudest semicoherent template. `draws` must be those of one block."""
-    block, effort = _Block(search, tiling, kernel, signal, envelope, draws), EFFORT
-    images = np.concatenate([signal, tiling.semi.mirrored(ONLY, signal)], axis=1)
-    shares = (1, 0 if search.sky else effort.mirror_share)
-    trials = np.arange(signal.shape[-1])
+class Finder:
+    """Finds the loudest templates in one tiling. Threads may share it."""
 
-    best_centres = signal
-    best_beyond = np.zeros((search.lattice.dimensions, 1, len(trials)), np.float32)
-    best_loss = block.loss(best_centres, best_beyond)
-    means, inner, outer = [best_loss.mean()], 0, effort.first_shell
-    while inner < effort.most and (len(means) < 3 or means[-3] - means[-1] >= effort.settled):
-        vectors = tiling.semi.neighbours(outer)
-        parts = [vectors[:, int(inner * share) : int(outer * share)] for share in shares]
-        shell = np.hstack(parts)
-        sides = np.repeat([0, 1], [part.shape[1] for part in parts])
-        scores = [
-            block.score(images[:, sides[part]], shell[:, part, None])
-            for part in slices(len(sides), RATED_AT_ONCE)
-        ]
-        picks = np.argsort(np.vstack(scores), axis=0, kind="stable")[: effort.short_list]
-        centres, beyond = images[:, sides[picks], trials], shell[:, picks]
-        for index, loss in enumerate(block.loss(centres, beyond)):
-            better = loss < best_loss
-            best_loss = np.where(better, loss, best_loss)
-            best_centres = np.where(better, centres[:, index, None], best_centres)
-            best_beyond = np.where(better, beyond[:, index, None], best_beyond)
-        means.append(best_loss.mean())
-        inner, outer = outer, 2 * outer
-    return tiling.semi_match(best_centres, draws.semi_shift, best_beyond)
+    def __init__(self, search: Search, semi_max: float, coh_max: float, effort: Effort) -> None:
+        tiling, self._effort = search.tiling(semi_max, coh_max), effort
+        self._rater, self.scanner = Rater(search, tiling), Scanner(search, tiling)
+        self._sample = self.scanner.runs(effort.sampled_segments)
+        sampled = sum(len(search.weights[run.segments]) for run in self._sample)
+        self._all = self.scanner.runs() if sampled < len(search.weights) else None
+
+    def scan(self, block: Block) -> Found:
+        """Scan more and more columns, until the mean loss has settled."""
+        effort, trials = self._effort, block.signal.shape[-1]
+        strength = self.scanner.search.geometry.strength(block.envelope)[0]
+        tops, powers, best = [], [], np.zeros(trials)
+        done, wanted, vectors, gain = 0, effort.first_columns, 0, 1.0
+        while done < effort.most_columns and gain >= effort.settled:
+            if wanted * effort.vectors_a_column > vectors:
+                vectors = max(4 * vectors, effort.vectors, wanted * effort.vectors_a_column)
+                count = vectors // effort.vectors_a_column
+                rated = self._rater.peaks(block.signal, block.draws.semi_shift, vectors, count)
+            peaks = rated.rows(slice(done, wanted))
+            hopeful = np.argsort(best / strength / peaks.ratings[0], kind="stable")
+            some = hopeful[: round(trials * np.clip(gain / effort.worth_all, 0.3, 1))]
+            top, power = peaks._replace(beyond=peaks.beyond.copy()), np.zeros(peaks.ratings.shape)
+            shifts, power[:, some] = self._climb(block.some(some), peaks.some(some), self._sample)
+            top.beyond[-1][:, some] += shifts
+            tops.append(top)
+            powers.append(power)
+            gain = float(np.mean((power.max(axis=0) - best).clip(0) / strength))
+            done, wanted, best = wanted, 2 * wanted, np.maximum(best, power.max(axis=0))
+        return Found(Peaks.joined(tops), np.vstack(powers), max(gain, self._rater.last_gain))
+
+    def loudest(self, block: Block, found: Found) -> Match:
+        """Return the loudest of the templates that were found."""
+        tops, powers, _ = found
+        if self._all:
+            tops = tops.best(powers, self._effort.finalists)
+            shifts, powers = self._climb(block, tops, self._all)
+            tops.beyond[-1] += shifts
+        return block.match(tops.best(powers, 1))
+
+    def _climb(self, block: Block, peaks: Peaks, runs: list[Run]) -> Array:
+        """Return the shift from each peak to the top of its column, and the power: (2, G, M)."""
+        parts = slices(len(peaks.ratings), COLUMNS_AT_ONCE)
+        scans = (block.powers(peaks.rows(part), runs) for part in parts)
+        return np.hstack([_summits(each, self.scanner.shifts) for each in scans])
+
+
+def finder_of(search: Search, semi_max: float, coh_max: float) -> Finder:
+    """Return a case's finder. The last one is kept, since a case's blocks come one by one."""
+    return _kept(search, semi_max, coh_max, EFFORT)
+
+
+_kept = functools.lru_cache(2)(Finder)
+
+
+def _summits(powers: Array, shifts: Array) -> Array:
+    """Return the best shift of each column (G, J, M), and its power. A parabola fills strides."""
+    top, stride = powers.argmax(axis=1), shifts[1] - shifts[0]
+    middle = top.clip(1, len(shifts) - 2)
+    below, at, above = (
+        np.take_along_axis(powers, middle[:, None] + k, 1)[:, 0] for k in (-1, 0, 1)
+    )
+    slope, bend = (above - below) / 2, np.minimum(above + below - 2 * at, -1e-20)
+    x = np.round(stride * -slope / bend) / stride * (top == middle)
+    power = powers.max(axis=1) + x * (slope + x * bend / 2)
+    return np.array([shifts[top] + np.round(stride * x), power])

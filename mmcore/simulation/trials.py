@@ -1,20 +1,23 @@
 """The trial of the paper's Section III, for blocks of random signals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
 from mmcore.arrays import Array, dot, slices, unbuffered
+from mmcore.banks.banks import Match
 from mmcore.checks import check_integer
 from mmcore.kernel.frames import Pairs
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
 from mmcore.observation.antenna import pattern_coefficients, signal_coefficients
 from mmcore.observation.geometry import Geometry
-from mmcore.observation.points import to_points, to_vectors
+from mmcore.observation.points import to_points
 from mmcore.observation.segments import Setup
+from mmcore.simulation.columns import Block
 from mmcore.simulation.draws import Draws, Stream
-from mmcore.simulation.loudest import loudest_match
+from mmcore.simulation.loudest import finder_of
 from mmcore.simulation.search import ONLY, Search, Tiling, check_max_mismatches
 
 GROUP_BLOCKS = 16
@@ -95,23 +98,38 @@ def simulate(
 
 
 def run_trials(
-    search: Search, kernel: Kernel, semi_max: float, coh_max: float, seed: int, wanted: range
+    search: Search,
+    kernel: Kernel,
+    semi_max: float,
+    coh_max: float,
+    seed: int,
+    wanted: range,
+    note_gain: Callable[[float], None] = lambda _: None,
 ) -> Trials:
     """Run the trials whose indices are in `wanted`.
 
     The quadrature adapts to a whole block of trials. Blocks start at multiples of `BLOCK_TRIALS`
     and always run whole, so that a trial's result does not depend on which others were wanted.
+    With Weave's bank, `note_gain` is told each block's `loudest.Found.last_gain`.
     """
     stream, tiling = Stream(search, semi_max, coh_max, seed), search.tiling(semi_max, coh_max)
     first, skipped = divmod(wanted.start, BLOCK_TRIALS)
-    blocks = range(first, -(-wanted.stop // BLOCK_TRIALS))
-    groups = [
-        _run_blocks(search, tiling, kernel, stream.blocks(blocks[part]))
-        for part in slices(len(blocks), _group_size(search))
-    ]
+    blocks, groups = range(first, -(-wanted.stop // BLOCK_TRIALS)), []
+    with unbuffered():
+        for part in slices(len(blocks), _group_size(search)):
+            draws = stream.blocks(blocks[part])
+            if search.bank == "weave":
+                finder = finder_of(search, semi_max, coh_max)
+                found = finder.scan(block := Block(finder.scanner, draws))
+                note_gain(found.last_gain)
+                semi = finder.loudest(block, found)
+            else:
+                semi = tiling.semi_match(draws.vectors(), draws.semi_shift)
+            groups.append(evaluate(search, tiling, kernel, draws, semi))
     return _joined(groups, slice(skipped, skipped + len(wanted)))
 
 
+@unbuffered()
 def run_at_offsets(
     search: Search, semi_max: float, coh_max: float, seed: int, offsets: Array
 ) -> Trials:
@@ -119,11 +137,11 @@ def run_at_offsets(
     stream, tiling = Stream(search, semi_max, coh_max, seed), search.tiling(semi_max, coh_max)
     kernel = Kernel(search.geometry)
     padded = np.pad(offsets, [(0, -len(offsets) % BLOCK_TRIALS), (0, 0)])
-    blocks = padded.T.reshape(offsets.shape[1], -1, BLOCK_TRIALS)
-    groups = [
-        _run_blocks(search, tiling, kernel, stream.blocks(range(p.start, p.stop)), blocks[:, p])
-        for p in slices(blocks.shape[1], _group_size(search))
-    ]
+    blocks, groups = padded.T.reshape(offsets.shape[1], -1, BLOCK_TRIALS), []
+    for part in slices(blocks.shape[1], _group_size(search)):
+        draws = stream.blocks(range(part.start, part.stop))
+        semi = tiling.semi.at_offsets(ONLY, draws.vectors(), blocks[:, part])
+        groups.append(evaluate(search, tiling, kernel, draws, semi))
     return _joined(groups, slice(len(offsets)))
 
 
@@ -136,26 +154,27 @@ def _joined(groups: list[Trials], rows: slice) -> Trials:
     return Trials(*(column[rows] for column in columns))
 
 
-@unbuffered()
-def _run_blocks(
-    search: Search, tiling: Tiling, kernel: Kernel, draws: Draws, offsets: Array | None = None
+def evaluate(
+    search: Search,
+    tiling: Tiling,
+    kernel: Kernel,
+    draws: Draws,
+    semi: Match,
+    *,
+    summed: bool = False,
 ) -> Trials:
-    """Run some blocks. They share NumPy calls up to the segments, but no arithmetic."""
-    signal = to_vectors(draws.signal)
-    envelope = signal_coefficients(signal[:3], draws.cos_iota, draws.psi)
-    if offsets is not None:
-        semi = tiling.semi.at_offsets(ONLY, signal, offsets)
-    elif search.bank == "weave":
-        semi = loudest_match(search, tiling, kernel, signal, envelope, draws)
-    else:
-        semi = tiling.semi_match(signal, draws.semi_shift)
+    """Finish some blocks, given their semicoherent templates. They share calls, but no arithmetic.
 
+    The paper averages the segments' losses. Weave sums 2F, so that louder segments count for more,
+    and `summed` asks for that with any bank.
+    """
+    signal = draws.vectors()
+    envelope = signal_coefficients(signal[:3], draws.cos_iota, draws.psi)
     pairs = search.frames.pairs(signal, semi.templates)
     by_trial = envelope, semi.templates, pattern_coefficients(semi.templates[:3])
+    average = partial(_average, search, tiling, kernel, summed or search.bank == "weave")
     means = [
-        _average(
-            search, tiling, kernel, shift, pairs.block(k), *(x[..., k, None, :] for x in by_trial)
-        )
+        average(shift, pairs.block(k), *(x[..., k, None, :] for x in by_trial))
         for k, shift in enumerate(draws.coh_shift)
     ]
     fstat, fstat_ni, total, coh = np.concatenate(means, axis=1, dtype=np.float32)
@@ -177,6 +196,7 @@ def _average(
     search: Search,
     tiling: Tiling,
     kernel: Kernel,
+    summed: bool,
     coh_shift: Array,
     pairs: Pairs,
     envelope: Array,
@@ -184,12 +204,11 @@ def _average(
     patterns: Array,
 ) -> Array:
     """Return one block's mu_fstat, mu_fstat_ni, mu_total and mu_coh, (4, M)."""
-    frames, sums = search.frames, np.zeros((5, BLOCK_TRIALS))
+    frames, sums = search.frames, np.zeros((5, template.shape[-1]))
     fstat, fstat_ni, total, coh, strength = sums
     for batch in kernel.batches:
         weights, seen = search.weights[batch], kernel.observe(batch, envelope)
-        # The paper averages the segments' losses. Weave sums 2F, so louder segments count for more.
-        shares = weights[:, None] * (seen.power if search.bank == "weave" else 1)
+        shares = weights[:, None] * (seen.power if summed else 1)
         strength += shares.sum(axis=0)
         loss, move = dot(shares, kernel.mismatch(seen, frames.phase(batch, pairs), patterns)), None
         fstat_ni += loss

@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 from mmcore import Setup, published_mean, published_std
 from mmcore.arrays import Array
 from mmcore.checks import check_integer
-from mmcore.kernel.fstat import Kernel
 from mmcore.simulation.tally import BINS, HISTOGRAMS, moments
 from mmcore.simulation.trials import MAX_SEED
 from workflow.campaigns.cases import Case
 from workflow.inputs.search_spec import SearchSpec
+from workflow.progress import stage
 from workflow.reduction.paper_data import refitted_mean
 from workflow.searches.sampling import MAX_TRIALS, sample
 
@@ -101,13 +101,12 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
     seed = check_integer("seed", seed, 0, MAX_SEED)
     if trials is not None:
         trials = check_integer("trials", trials, 2, MAX_TRIALS)
-    with threadpool_limits(1, user_api="blas"):
+    with stage("Building the metrics"), threadpool_limits(1, user_api="blas"):
         search = spec.search()
-        kernel = Kernel(search.geometry)
-        tally, values = sample(search, kernel, (semi_max, coh_max), seed, trials)
-        (mean, plain_mean, *_), (std, *_) = (each.tolist() for each in moments(tally))
-        if spec.bank == "weave" and coh_max:  # it would lay another bank, with other templates
-            plain_mean = moments(sample(search, kernel, (semi_max, 0), seed, trials)[0])[0][0]
+    tally, values, notes = sample(search, (semi_max, coh_max), seed, trials)
+    (mean, plain_mean, *_), (std, *_) = (each.tolist() for each in moments(tally))
+    if spec.bank == "weave" and coh_max:  # it would lay another bank, with other templates
+        plain_mean = moments(sample(search, (semi_max, 0), seed, trials).tally)[0][0]
 
     case = Case.of(spec)
     times = case.layout[:2]
@@ -128,7 +127,7 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
         published_fit_std=fit_std,
         refitted_mean=refit_mean,
         outside_fit=tuple(_outside_fit(setup, case)),
-        notes=spec.notes,
+        notes=(*spec.notes, *notes),
         bin_edges=np.arange(BINS + 1) / BINS,
         counts=tally[HISTOGRAMS][:BINS].astype(int),
     )

@@ -1,30 +1,68 @@
 """Running one search's trials until their mean is known well enough."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
+from mmcore.simulation import loudest
 from mmcore.simulation.search import Search
-from mmcore.simulation.tally import COUNT, TALLY_SIZE, add_to_tally, moments
-from mmcore.simulation.trials import run_trials
+from mmcore.simulation.tally import COUNT, TALLY_SIZE, add_to_tally, mean_and_error
+from mmcore.simulation.trials import Trials, run_trials
+from workflow.progress import stage
+from workflow.searches.threads import blocks_in_order
 
 TARGET_ERROR = 0.002
 MIN_AUTOMATIC_TRIALS = 1024
 MAX_TRIALS = 10_000_000  # each is held for the quantiles
+UNSETTLED = 0.002  # a mean `last_gain` that the user is told of
 
 
-def sample(
-    search: Search, kernel: Kernel, maxima: tuple[float, float], seed: int, trials: int | None
-) -> tuple[Array, Array]:
-    """Return a tally, and every trial's `mu_fstat`."""
-    tally, values = np.zeros(TALLY_SIZE), []
-    while (done := int(tally[COUNT])) < (trials or MIN_AUTOMATIC_TRIALS) or (
-        trials is None and moments(tally)[1][0] > TARGET_ERROR * math.sqrt(done)
+class Sample(NamedTuple):
+    """The trials of one search."""
+
+    tally: Array
+    values: Array  # each trial's `mu_fstat`
+    notes: tuple[str, ...]
+
+
+def sample(search: Search, maxima: tuple[float, float], seed: int, trials: int | None) -> Sample:
+    """Run so many trials, or as many as the target error takes."""
+    most = trials or MAX_TRIALS
+
+    def run(kernel: Kernel, index: int) -> tuple[Trials, list[float]]:
+        wanted = range(index * BLOCK_TRIALS, min((index + 1) * BLOCK_TRIALS, most))
+        gain: list[float] = []
+        return run_trials(search, kernel, *maxima, seed, wanted, gain.append), gain
+
+    tally, values, gains = np.zeros(TALLY_SIZE), [], []
+    title = "Simulating" if maxima[1] else "Simulating without interpolation"
+    with (
+        stage(title, trials or MIN_AUTOMATIC_TRIALS, "trials") as step,
+        blocks_in_order(search, run, math.ceil(most / BLOCK_TRIALS)) as blocks,
     ):
-        wanted = range(done, min(done + BLOCK_TRIALS, trials or MAX_TRIALS))
-        block = run_trials(search, kernel, *maxima, seed, wanted)
-        tally = add_to_tally(tally, block)
-        values.append(block.mu_fstat)
-    return tally, np.concatenate(values)
+        if search.bank == "weave":
+            loudest.finder_of(search, *maxima)  # once, and not in each thread
+        for block, gain in blocks:
+            tally = add_to_tally(tally, block)
+            values.append(block.mu_fstat)
+            gains += gain
+            needed = tally[COUNT] * (mean_and_error(tally)[1] / TARGET_ERROR) ** 2
+            step.total = trials or math.ceil(max(MIN_AUTOMATIC_TRIALS, needed, tally[COUNT]))
+            step.advance(len(block.mu_fstat))
+            if tally[COUNT] >= step.total:
+                break
+    return Sample(tally, np.concatenate(values), unsettled_notes(gains))
+
+
+def unsettled_notes(last_gains: Sequence[float]) -> tuple[str, ...]:
+    """Say so if the blocks' searches for the loudest template were still finding louder ones."""
+    if not last_gains or (gain := float(np.mean(last_gains))) < UNSETTLED:
+        return ()
+    return (
+        "The search for the loudest template has not settled: its last widening still took "
+        f"{gain:.3f} off the mean mismatch. A real search of a wide range will lose somewhat less.",
+    )

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 import mmcore
+from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
 from mmcore.simulation import loudest
 from mmcore.simulation.search import Search
+from mmcore.simulation.trials import run_trials
+from tests.exhaustive import exhaustive_losses
+from tests.frozen import with_gaps
 
 SETUP = mmcore.paper_setup(1, 20, 0.25)
 
@@ -56,7 +60,33 @@ def test_widening_the_search_hardly_moves_the_mean(monkeypatch):
     case = {"frequency_hz": 100, "semi_max": 10.9, "coh_max": 0.5, "trials": 256}
     nearest = mmcore.simulate(SETUP, **case).mu_fstat.mean()
     usual = mmcore.simulate(SETUP, **case, bank="weave").mu_fstat.mean()
-    monkeypatch.setattr(loudest, "EFFORT", loudest.Effort(first_shell=512, short_list=48))
+    monkeypatch.setattr(loudest, "EFFORT", loudest.Effort(vectors=8192, first_columns=64))
     wider = mmcore.simulate(SETUP, **case, bank="weave").mu_fstat.mean()
     assert abs(wider - usual) < 0.005
     assert usual < nearest - 0.1
+
+
+def network(t_coh, t_semi, duty_cycle=1.0):
+    return mmcore.Setup(mmcore.paper_setup(t_coh, t_semi, duty_cycle).segments)
+
+
+RAGGED = 1e9 + 86400 * np.c_[np.arange(0, 120, 3), np.arange(0, 120, 3) + np.tile([0.1, 2.5], 20)]
+
+
+@pytest.mark.parametrize(
+    "setup, sky, semi_max, coh_max",
+    [
+        pytest.param(with_gaps(network(1, 60), 1), (6.1, 1.0), 8, 0.3, id="sampled, with gaps"),
+        pytest.param(
+            network(5 / 24, 25, 0.5), (2.0, 0.2), 10, 0.1, id="a sample of short segments"
+        ),
+        pytest.param(mmcore.Setup(RAGGED, ("L1",)), (2.0, 0.2), 3, 0.2, id="two lengths"),
+        pytest.param(network(1, 10), (1.0, 0.4), 2, 0.003, id="frequencies are skipped"),
+    ],
+)
+def test_against_an_exhaustive_search(setup, sky, semi_max, coh_max):
+    search = Search(Geometry(setup), 200, sky=sky, bank="weave")
+    ours = run_trials(search, Kernel(search.geometry), semi_max, coh_max, 1, range(24)).mu_fstat
+    exact = exhaustive_losses(search, semi_max, coh_max, 256 if sky else 2048, 24)
+    assert abs(np.mean(ours - exact)) < 0.003
+    assert np.median(np.abs(ours - exact)) < 1e-4

@@ -90,7 +90,7 @@ def test_thinned_starts_lose_little(monkeypatch):
     "times, days, options, message",
     [
         ([T0, T0 + 100], 1, {}, "no segment of 86400 s would hold 1800 s"),
-        ([T0, T0 + 8000 * DAY], 1, {}, "more than the limit of 7305 days"),
+        ([T0, T0 + 12_000 * DAY], 1, {}, "more than the limit of 10958 days"),
         ([T0, T0 + 300 * DAY], 0.01, {}, "30000 segments of 864 s; the limit is 20000"),
         ([T0, T0 + DAY], 0, {}, "t_coh_days must be"),
         ([T0, T0 + DAY], 1, {"max_segments": 0}, "max_segments must be"),
