@@ -14,6 +14,7 @@ from workflow.progress import show_progress
 # Each is the function of that name, in the module of that name beside this one.
 COMMANDS = (
     "clean",
+    "depth",
     "fit",
     "predict",
     "report",
