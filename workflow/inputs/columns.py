@@ -21,6 +21,7 @@ LONGEST_SFT_S = 14_400.0
 
 _DURATION = re.compile(r"(?<![a-z])(?:dur(?:ation)?|length|len|span)s?(?![a-z])(.*)", re.IGNORECASE)
 _NANOSECONDS = re.compile(r"nano|(?<![a-z])ns(?:ec)?s?(?![a-z])", re.IGNORECASE)
+_ROLES = {"start": "start|begin", "end": "(?<![a-z])(?:gps)?(?:end|stop)", "duration": "dur|length"}
 _UNITS = {"h|hrs?|hours?": 3600.0, "d|days?": DAY_S, "mins?|minutes?": 60.0}
 
 
@@ -34,7 +35,7 @@ class Times(NamedTuple):
 
 def interpret(table: Table) -> Times:
     """Return the segments or the timestamps that some rows stand for."""
-    rows = table.rows
+    rows = _in_usual_order(table)
     if not rows:
         raise ValueError(f"it holds no segments; each line should be {LAYOUTS}")
     places = [row.place for row in rows]
@@ -53,6 +54,8 @@ def interpret(table: Table) -> Times:
         rows = [Row(row.place, row.fields[1:]) for row in rows]
         values, timely = values[:, 1:], timely[1:]
     if values.shape[1] == 1:
+        if _column_roles(table.header) in (["start", "end"], ["start", "duration"]):
+            raise rows[0].error("it has one column, where the header names two")
         return Times(_timestamps(rows), None, places)
 
     starts, second = values[:, 0], values[:, 1]
@@ -62,12 +65,34 @@ def interpret(table: Table) -> Times:
             return Times(_timestamps(rows), None, places)
         if meaning == "duration":
             _check_times(rows, 1)
-            return Times(starts, starts + second * _duration_unit_s(table.header), places)
+            return Times(starts, starts + _durations_s(rows, second, table.header), places)
     _check_times(rows, 2)
     if width == 4:  # in three columns the last may count SFTs, so it cannot be checked
         for row, span_s in zip(rows, second - starts, strict=True):
             _check_duration(row, span_s, row.fields[2])
     return Times(starts, second, places)
+
+
+def _column_roles(header: str) -> list[str]:
+    """Say what each name in a header stands for: "start", "end", "duration", or "" if none."""
+    names = re.sub(r"\(.*?\)|\[.*?\]", "", header).strip("#% ").lower()
+    cells = re.split(r"[,;\t]", names) if re.search(r"[,;\t]", names) else names.split()
+    return [
+        next((role for role, words in _ROLES.items() if re.search(words, cell)), "")
+        for cell in cells
+    ]
+
+
+def _in_usual_order(table: Table) -> list[Row]:
+    """Pick out the start and the end or duration, if the header does not have them in turn."""
+    roles = _column_roles(table.header)
+    other = "end" if "end" in roles else "duration"
+    if roles.count("start") != 1 or roles.count(other) != 1:
+        return table.rows
+    first, second = roles.index("start"), roles.index(other)
+    if second == first + 1 or any(len(row.fields) != len(roles) for row in table.rows):
+        return table.rows
+    return [Row(place, [fields[first], fields[second]]) for place, fields in table.rows]
 
 
 def _second_column(header: str, starts: Array, second: Array, timely: bool) -> str:
@@ -99,12 +124,19 @@ def _second_column(header: str, starts: Array, second: Array, timely: bool) -> s
     return "duration"
 
 
-def _duration_unit_s(header: str) -> float:
+def _durations_s(rows: list[Row], values: Array, header: str) -> Array:
+    """Return the durations in seconds. The header may name another unit."""
     rest = match[1].lower() if (match := _DURATION.search(header)) else ""
     for names, unit_s in _UNITS.items():
         if re.match(rf"[\W_]*(?:in )?(?:{names})\b", rest):
-            return unit_s
-    return 1.0
+            return values * unit_s
+    for row in rows if values.max() < 1000 else ():
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", row.fields[1]):
+            raise row.error(
+                f"the duration {row.fields[1]} may have a mark for thousands or for decimals; "
+                "save it in whole seconds without a mark, or name its unit in the header"
+            )
+    return values
 
 
 def _is_index(column: Array) -> bool:

@@ -12,13 +12,19 @@ _STARTS = ("start", "start_time", "gps_start", "gpsstart")
 _ENDS = ("end", "stop", "end_time", "gps_end", "gpsend")
 
 
+class NotJsonError(ValueError):
+    """The text is no JSON at all."""
+
+
 def json_table(text: str, detector: str | None) -> Table:
     """Return the segments of a flag, of a bare list, or of a table of those by detector."""
     try:
         # Numbers stay text, so that lost digits can be seen.
-        found = json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=_object)
+        found = json.loads(
+            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object
+        )
     except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"it is not valid JSON: {error}") from None
+        raise NotJsonError(f"it is not valid JSON: {error}") from None
     name = ""
     if isinstance(found, dict) and not found.keys() & _LISTS:
         flags = {key: value for key, value in found.items() if key[1:2].isdigit()}

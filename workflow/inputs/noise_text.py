@@ -8,7 +8,7 @@ import numpy as np
 
 from mmcore.arrays import Array
 from workflow.inputs.rows import check_row_count
-from workflow.inputs.text_rows import MAX_LINE, split_fields, without_comment
+from workflow.inputs.text_rows import MAX_LINE, SPREADSHEET_ERROR, split_fields, without_comment
 
 MAX_HEADER_LINES = 200
 
@@ -18,7 +18,6 @@ _PLAIN = re.compile(r"[ \t]*[0-9.]+(?:[eE][+-]?[0-9]+)?(?:[ \t]+|, ?)[0-9.]+[eE]
 # A spreadsheet's cell such as 1,002.3 or 1 002,3, between quotes, semicolons or tabs.
 _THOUSANDS = re.compile(r"""(?<![^";\t])(\d\d?)([,.'\u2019 ])(\d{3}(?!\2)[.,]\d+)(?=[";\t])""")
 _LIKE_NOISE = re.compile(r"[ed]-0?[1-5][0-9]\b", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r'[\s"]*(#[A-Z/0]{3,9}[!?]|#N/A)')
 
 
 class NoiseTable(NamedTuple):
@@ -53,7 +52,7 @@ def noise_table(text: str) -> NoiseTable:
 def _numbers(line: str, *, may_be_header: bool) -> list[float]:
     if len(line) < MAX_LINE and _PLAIN.fullmatch(line):  # the usual case, kept quick
         return list(map(float, line.replace(",", " ").split()))
-    if cell := _SPREADSHEET_ERROR.match(line):  # it would pass for a remark
+    if cell := SPREADSHEET_ERROR.match(line):  # it would pass for a remark
         raise ValueError(f"{cell[1]} is a spreadsheet's error, not a number")
     content = without_comment(line).rstrip()
     if len(content) > MAX_LINE:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from workflow.errors import InputError
 from workflow.inputs.columns import Times, interpret
-from workflow.inputs.json_rows import json_table
+from workflow.inputs.json_rows import NotJsonError, json_table
 from workflow.inputs.printed_rows import is_printed, printed_table
 from workflow.inputs.rows import Table
 from workflow.inputs.text_files import decode, read_bytes
@@ -14,6 +14,7 @@ from workflow.inputs.weave_files import MAGIC, WeaveSetup, parse_weave_setup
 
 MAX_BYTES = 32 * 2**20
 
+_NOT_CONTENT = re.compile(r"^(?:```|//).*", re.MULTILINE)  # from pasted text, and from editors
 _COMMENTS = re.compile(r"(?:\s|[#%].*)*+")
 _JSON = re.compile(r'\{|\[\s*(?:\{|(?:\[\s*)?"|\d[\d.eE+]*\s*,\s*[\d.eE+]+\s*,|\])')
 
@@ -36,6 +37,7 @@ def read_time_file(path: Path, detector: str | None = None) -> tuple[Times, str]
 
 
 def _table(text: str, detector: str | None) -> Table:
+    text = _NOT_CONTENT.sub("", text)
     skipped = _COMMENTS.match(text)
     body = text[skipped.end() if skipped else 0 :]
     if re.match(r"<(?:[?!]|LIGO_LW|html)", body, re.IGNORECASE):
@@ -47,7 +49,7 @@ def _table(text: str, detector: str | None) -> Table:
     if body.startswith("["):
         try:
             return json_table(body, detector)
-        except ValueError:  # Python's lists are freer than JSON's, and their errors name a line
+        except NotJsonError:  # Python's lists are freer than JSON's
             if not re.match(r"\[\s*[\[(]", body) and not is_printed(text):
                 return text_table(text)
             return printed_table(text)

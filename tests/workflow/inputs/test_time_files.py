@@ -63,6 +63,12 @@ SPELLINGS = {
     "title-with-times": f"O3a from {A} to {D}\n{A} {B}\n{C} {D}\n",
     "title-with-pair": f"O3a ({A}, {D})\n{A} {B}\n{C} {D}\n",
     "title-in-brackets": f"[H1]\n{A} {B}\n{C} {D}\n",
+    "other-order": f"duration,start\n{B - A},{A}\n{D - C},{C}\n",
+    "end-last": f"start duration end\n{A} {B - A} {B}\n{C} {D - C} {D}\n",
+    "thousands": f'start,duration\n"{A:,}","{B - A:,}"\n"{C:,}","{D - C:,}"\n',
+    "thousands-points": f"{A:,};{B - A:,}\n{C:,};{D - C:,}\n".replace(",", "."),
+    "thousands-blanks": f"{A:,};{B:,}\n{C:,};{D:,}\n".replace(",", " "),
+    "pasted": f"```json\n// saved 2020-06-07\n{json.dumps(FLAG)}\n```\n",
     "marked": f"{A}GPS {B} GPS\n{C}gps {D}.0GPS\n",
     "only-zeros-left-off": f"1.238166018e9 1.238252418e9\n1.2384e9 {D}\n",
 }
@@ -145,10 +151,13 @@ def test_another_detectors_file_is_remarked_on(tmp_path):
         (f"12381x6018\n{C}\n", "line 1: '12381x6018' is not a number"),
         (f"{A} {B}\n{D} {C}\n", f"line 2: {D} to {C} is reversed"),
         ("58574.5\n58575.5\n", "if it is an MJD, write 58574.5MJD"),
+        (f"start,duration\nn/a,900\n{A},900\n", "line 2: 'n/a' is not a number"),
+        (f"start,end\n{A},\n{C},\n", "one column, where the header names two"),
+        (f"start;duration\n{A};4,531\n{C};900\n", "may have a mark for thousands"),
         ("PK\3\4\0", "a zip archive or a spreadsheet"),
         ("1\n" * 500_001, "more rows than the limit"),
     ],
-    ids=range(30),
+    ids=range(33),
 )
 def test_faults_name_their_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
@@ -169,8 +178,9 @@ def test_faults_name_their_cause(tmp_path, text, message):
         (f"{B}\n{A}\n{A}", [A, B]),
         (f"[{A}, {B}, {C}]", [A, B, C]),
         (f"{A} 0", [A]),
+        (f"# SFT length 900\n{A} 50000000\n{B} 60000000", [A + 0.05, B + 0.06]),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_timestamps(tmp_path, text, starts):
     expected = np.add.outer(starts, [0, 900])
