@@ -39,8 +39,9 @@ class Scan:
         """`steepest` is in radians per half segment, before any shift."""
         motion = geometry.motion
         per_hz = 2 * np.pi * motion.half_length_s[segments].max()
-        self._steepest = steepest + per_hz * np.abs(np.diff(shifts_hz)).max() / 2
         shifted = per_hz * np.abs(shifts_hz).max()
+        half_step = per_hz * np.abs(np.diff(shifts_hz)).max() / 2
+        self._steepest = max(steepest + half_step, 0.75 * shifted)  # a shift may bring it back
         bandwidth = geometry.pivots.bandwidth(segments) + shifted + self._steepest
         rule = (interpolating_rule if geometry.windows else band_limited_rule)(bandwidth)
         self._geometry, self._segments, self._rule = geometry, segments, rule

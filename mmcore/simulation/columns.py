@@ -134,4 +134,5 @@ def _steepest(weights: Array, max_mismatch: float) -> float:
     A steeper one leaves a few per cent of false power. That could win where a coarse bank recovers
     little more, or where there are too few segments to average it out, so those get more room.
     """
-    return STEEPEST * max(1, np.sqrt(max_mismatch / 10)) * max(1, 8 * float(weights.max()))
+    coarse, few = np.sqrt(max_mismatch / 10), 8 * float(weights.max())
+    return STEEPEST * max(1, coarse, few, 2 * coarse * few)

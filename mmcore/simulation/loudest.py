@@ -27,7 +27,7 @@ class Effort(NamedTuple):
     vectors: int = 1024  # rated at first; more if the columns run out
     vectors_a_column: int = 32
     first_columns: int = 4
-    most_columns: int = 256
+    most_columns: int = 512
     settled: float = 0.001  # the gain that ends the search
     worth_all: float = 0.008  # the gain at which every signal goes on, and not a share of them
     sampled_segments: int = 24
@@ -59,6 +59,8 @@ class Finder:
         """Scan more and more columns, until the mean loss has settled."""
         effort, trials = self._effort, block.signal.shape[-1]
         strength = self.scanner.search.geometry.strength(block.envelope)[0]
+        # In a few segments the coherent steps' luck counts for much, and hope says little.
+        least_share = max(0.3, 8 * float(self.scanner.search.weights.max()))
         tops, powers, best = [], [], np.zeros(trials)
         done, wanted, vectors, gain = 0, effort.first_columns, 0, 1.0
         while done < effort.most_columns and gain >= effort.settled:
@@ -68,7 +70,7 @@ class Finder:
                 rated = self._rater.peaks(block.signal, block.draws.semi_shift, vectors, count)
             peaks = rated.rows(slice(done, wanted))
             hopeful = np.argsort(best / strength / peaks.ratings[0], kind="stable")
-            some = hopeful[: round(trials * np.clip(gain / effort.worth_all, 0.3, 1))]
+            some = hopeful[: round(trials * min(1, max(gain / effort.worth_all, least_share)))]
             top, power = peaks._replace(beyond=peaks.beyond.copy()), np.zeros(peaks.ratings.shape)
             shifts, power[:, some] = self._climb(block.some(some), peaks.some(some), self._sample)
             top.beyond[-1][:, some] += shifts

@@ -54,6 +54,15 @@ class Peaks(NamedTuple):
         return Peaks(*(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)))
 
 
+class _Start(NamedTuple):
+    """The template of each of M signals from which the lattice vectors count."""
+
+    sky: Array  # (3, M, 1): (n_c, n_a, n_b) of the signal, or of its mirror image
+    mirrored: int
+    separation: Array  # (3 + spindowns, M, 1), from that point
+    frequencies: Array  # (M,), how many steps it lies beyond the nearest template
+
+
 class Rater:
     """Rates the templates of one tiling. It is computed once, and not changed.
 
@@ -71,25 +80,32 @@ class Rater:
 
     def peaks(self, signal: Array, shift: Array, vectors: int, count: int) -> Peaks:
         """Return the `count` best peaks among the first `vectors`, for signals (., 1, M)."""
-        ratings, tried = [], []
+        ratings, tried, starts = [], [], []
         for mirrored, share in enumerate([1] if self._directed else [1, MIRROR_SHARE]):
             some = self._vectors[:, : int(share * vectors)]
             some = some[:, np.lexsort(some[::-1])]  # so that neighbours in frequency are adjacent
-            ratings.append(_peaks_only(self._rate(signal, shift, some, mirrored), some))
+            start = self._start(signal, shift, mirrored)
+            ratings.append(_peaks_only(self._rate(start, some), some))
             tried.append(np.vstack([np.full(some.shape[1], mirrored, np.float32), some]))
+            starts.append(start.frequencies)
         rating, count = np.hstack(ratings), min(count, sum(each.shape[1] for each in tried))
         best = np.argpartition(rating, -count, axis=1)[:, -count:]
         order = np.argsort(-np.take_along_axis(rating, best, 1), axis=1, kind="stable")
         best = np.take_along_axis(best, order, 1)
         best = np.where(np.take_along_axis(rating, best, 1) > 0, best, best[:, :1])  # if too few
         chosen = np.hstack(tried)[:, best.T]
-        return Peaks(chosen[0].astype(int), chosen[1:], np.take_along_axis(rating, best, 1).T)
+        sides = chosen[0].astype(int)
+        chosen[-1] += np.take_along_axis(np.array(starts), sides, 0)
+        return Peaks(sides, chosen[1:], np.take_along_axis(rating, best, 1).T)
 
     def _explore(self, search: Search) -> tuple[Array, float]:
         """Return lattice vectors by falling merit, and `last_gain`."""
         tiling = self._tiling
         draws = Stream(search, tiling.semi_max, tiling.coh_max, seed=0).blocks(range(1))
-        signal, shift = draws.vectors(), draws.semi_shift
+        scouts, pilots = (
+            self._start(draws.vectors()[..., :count], draws.semi_shift[..., :count], mirrored=0)
+            for count in (SCOUTS, PILOTS)
+        )
         stride = max(1, int(FREQUENCY_SPACING / abs(self._basis[-1, -1])))
 
         ratings = np.empty((SCOUTS, 0), np.float32)
@@ -97,31 +113,39 @@ class Rater:
             not tried or _merits(ratings)[tried // 2 :].max() > PROMISING
         ):
             vectors = tiling.semi.neighbours(4 * tried or FIRST_VECTORS, stride)
-            shell = self._rate(signal[..., :SCOUTS], shift[..., :SCOUTS], vectors[:, tried:], 0)
+            shell = self._rate(scouts, vectors[:, tried:])
             ratings = np.hstack([ratings, shell])
         order = np.argsort(-_merits(ratings), kind="stable")
 
         best = order[:PILOTED_VECTORS]
-        ratings = self._rate(signal[..., :PILOTS], shift[..., :PILOTS], vectors[:, best], 0)
+        ratings = self._rate(pilots, vectors[:, best])
         gains = ratings.max(axis=1) - ratings[:, best < tried // 2].max(axis=1)
         order[:PILOTED_VECTORS] = best[np.argsort(-_merits(ratings), kind="stable")]
         return vectors[:, order], float(gains.mean())
 
-    def _rate(self, signal: Array, shift: Array, vectors: Array, mirrored: int) -> Array:
-        """Return the ratings (M, G) of the templates that lie `vectors` beyond the nearest.
+    def _start(self, signal: Array, shift: Array, mirrored: int) -> _Start:
+        """Take the nearest template, and move it to its column's best frequency.
 
-        Those that a real bank does not hold are negative.
+        Those differ where Weave's scaling of the frequency has sheared the bank.
         """
-        semi, trials, count = self._tiling.semi, signal.shape[-1], vectors.shape[1]
+        semi = self._tiling.semi
         centres = semi.mirrored(ONLY, signal) if mirrored else signal
-        nearest = semi.separations(self._tiling.semi_match(centres, shift).offsets[:, 0])
-        to_spins = nearest[2:, :, None].astype(np.float32)
+        separation = semi.separations(self._tiling.semi_match(centres, shift).offsets[:, 0])
+        steps = np.round(-separation[-1] / self._basis[-1, -1])
+        separation[-1] += steps * self._basis[-1, -1]
+        sky = semi.aligned_sky(ONLY, centres)[:, 0, :, None]
+        return _Start(sky, mirrored, separation[..., None], steps.astype(np.float32))
+
+    def _rate(self, start: _Start, vectors: Array) -> Array:
+        """Return the ratings (M, G) of templates. Those that a real bank lacks are negative."""
+        trials, count = len(start.frequencies), vectors.shape[1]
+        to_spins = start.separation[2:].astype(np.float32)
         spins = (self._basis[2:] @ vectors)[:, None].astype(np.float32)
         if not self._directed:
             _, first, cell = np.unique(
                 vectors[0] + 1j * vectors[1], return_index=True, return_inverse=True
             )
-            sky, held = self._sky(centres, nearest[:2], vectors[:, first], mirrored)
+            sky, held = self._sky(start, vectors[:, first])
 
         ratings, sky_rows = np.empty((trials, count), np.float32), 0 if self._directed else 3
         for some in slices(trials, max(1, RATED_AT_ONCE // count)):
@@ -135,18 +159,14 @@ class Rater:
                 out[:] = np.reciprocal(inverses, out=inverses).sum(axis=0).reshape(out.shape)
         return ratings - ~held[:, cell] if sky_rows else ratings
 
-    def _sky(
-        self, centres: Array, nearest: Array, vectors: Array, mirrored: int
-    ) -> tuple[Array, Array]:
+    def _sky(self, start: _Start, vectors: Array) -> tuple[Array, Array]:
         """Return the separations in (n_c, n_a, n_b), (3, M, G), and which ones the bank holds."""
-        semi = self._tiling.semi
-        start = semi.aligned_sky(ONLY, centres)[:, 0, :, None]
-        side, steps = hemisphere_of(start[0]), self._basis[:2] @ vectors
-        move = np.empty((3, centres.shape[-1], vectors.shape[1]))
-        move[1], move[2] = nearest[0, :, None] + side * steps[0], nearest[1, :, None] + steps[1]
-        held = semi.holds(start[1:] + move[1:], self._tiling.semi_max)
-        stay_on_sky(np.broadcast_to(start, move.shape).copy(), side, move)
-        move[0] += 2 * mirrored * start[0]
+        side, steps = hemisphere_of(start.sky[0]), self._basis[:2] @ vectors
+        move = np.empty((3, len(side), vectors.shape[1]))
+        move[1], move[2] = start.separation[0] + side * steps[0], start.separation[1] + steps[1]
+        held = self._tiling.semi.holds(start.sky[1:] + move[1:], self._tiling.semi_max)
+        stay_on_sky(np.broadcast_to(start.sky, move.shape).copy(), side, move)
+        move[0] += 2 * start.mirrored * start.sky[0]
         return move.astype(np.float32), held
 
 

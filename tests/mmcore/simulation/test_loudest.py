@@ -56,6 +56,18 @@ def test_against_real_weave_at_large_mismatch():
     assert trials.mu_fstat.mean() == pytest.approx(0.412, abs=0.02)
 
 
+def test_a_bank_that_the_frequency_scaling_has_sheared():
+    # The coherent maximum sets a frequency step so fine that a column's best template loses as
+    # little as one at any frequency would. Far from the reference time it is not the nearest.
+    segments = mmcore.paper_setup(1, 10).segments
+    case = {"frequency_hz": 100, "semi_max": 1, "coh_max": 0.002, "sky": (1, 1), "trials": 256}
+    near, far = (
+        mmcore.simulate(mmcore.Setup(segments, ref_time=time), **case, bank="weave").mu_fstat.mean()
+        for time in (segments.mean(), segments.mean() - 3e7)
+    )
+    assert far < 1.2 * near
+
+
 def test_widening_the_search_hardly_moves_the_mean(monkeypatch):
     case = {"frequency_hz": 100, "semi_max": 10.9, "coh_max": 0.5, "trials": 256}
     nearest = mmcore.simulate(SETUP, **case).mu_fstat.mean()
@@ -76,11 +88,13 @@ RAGGED = 1e9 + 86400 * np.c_[np.arange(0, 120, 3), np.arange(0, 120, 3) + np.til
 @pytest.mark.parametrize(
     "setup, sky, semi_max, coh_max",
     [
+        pytest.param(network(1, 300, 0.02), None, 4.1, 0.1, id="all-sky"),
         pytest.param(with_gaps(network(1, 60), 1), (6.1, 1.0), 8, 0.3, id="sampled, with gaps"),
         pytest.param(
             network(5 / 24, 25, 0.5), (2.0, 0.2), 10, 0.1, id="a sample of short segments"
         ),
         pytest.param(mmcore.Setup(RAGGED, ("L1",)), (2.0, 0.2), 3, 0.2, id="two lengths"),
+        pytest.param(network(3, 30, 0.8), (1.0, 1.4), 20, 0, id="sidebands win"),
         pytest.param(network(1, 10), (1.0, 0.4), 2, 0.003, id="frequencies are skipped"),
     ],
 )
