@@ -74,7 +74,7 @@ def compare(row: int, *, speed: bool) -> list[str]:
         f"{our_losses(case, 'paper').mean():.3f}",
         f"{Mean.of(ours)}",
         f"{real} ({real.count})",
-        change(vectors=8192, first_columns=64, most_columns=512),
+        change(vectors=8192, first_columns=64, most_columns=1024),
     ]
     if speed:
         from benchmarks.weave_injections import injection_seconds

@@ -66,6 +66,13 @@ class Banks:
         banks._from_cells = from_cells.astype(np.float32)
         return banks
 
+    def distortions(self) -> Array:
+        """Return each bank's mean mismatch over that of an unscaled one, about: (N,)."""
+        return (
+            np.square(self._whitening @ self._from_whitened).sum(axis=(1, 2))
+            / self.lattice.dimensions
+        )
+
     def nearest(
         self,
         banks: slice,

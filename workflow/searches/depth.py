@@ -19,7 +19,7 @@ from workflow.errors import InputError
 from workflow.inputs.noise_curves import read_noise_curve
 from workflow.inputs.search_spec import SearchSpec
 from workflow.progress import stage
-from workflow.searches.sampling import unsettled_notes
+from workflow.searches.sampling import bank_notes
 from workflow.searches.threads import blocks_in_order
 
 TARGET_ERROR = 0.01  # of the depth
@@ -156,13 +156,16 @@ def depth_of(
     if trials is not None:
         trials = check_integer("trials", trials, *TRIALS_RANGE)
 
-    blocks, curve = _inject(spec, threshold, confidence, trials, seed)
+    with stage("Building the metrics"), threadpool_limits(1, user_api="blas"):
+        search, maxima = spec.search(), (spec.semi_max, spec.coh_max)
+        injector = Injector(search, *maxima, seed)
+    blocks, curve = _inject(injector, threshold, confidence, trials)
     unit = math.sqrt(spec.setup.observed_s.sum())  # an amplitude times its depth
     amplitude, error = curve.amplitude(confidence)
     found, spread = unit / amplitude, error / amplitude
     efficiency, efficiency_error = curve.at(unit / at_depth) if at_depth else (None, None)
     depths, efficiencies = curve.table(amplitude, CURVE_POINTS)
-    notes = *spec.notes, *unsettled_notes([each.last_gain for each in blocks])
+    notes = *spec.notes, *bank_notes(search, maxima, [each.last_gain for each in blocks])
     return Depth(
         depth=found,
         depth_error=found * spread,
@@ -196,32 +199,30 @@ def _both(false_alarm: float | None, threshold: float | None, segments: int) -> 
 
 
 def _inject(
-    spec: SearchSpec, threshold: float, confidence: float, trials: int | None, seed: int
+    injector: Injector, threshold: float, confidence: float, trials: int | None
 ) -> tuple[list[Injections], Efficiency]:
     """Run so many signals, or as many as the target error takes."""
-    segments, blocks = len(spec.setup.segments), []
+    segments, blocks = len(injector.search.weights), []
     least, most = (trials, trials) if trials else AUTOMATIC_TRIALS
     sizes = [part.stop - part.start for part in even_slices(most, BLOCK_TRIALS)]
 
     def run(kernel: Kernel, index: int) -> Injections:
         return injector(kernel, index, sizes[index], threshold * segments)
 
-    with stage("Injecting", least, "signals") as step:
-        with threadpool_limits(1, user_api="blas"):
-            injector = Injector(spec.search(), spec.semi_max, spec.coh_max, seed)
-        with blocks_in_order(injector.search, run, len(sizes)) as results:
-            for block in results:
-                blocks.append(block)
-                step.advance(len(block.weights))
-                if (done := sum(sizes[: len(blocks)])) >= least:
-                    curve = Efficiency(blocks, threshold, segments)
-                    _check_reachable(curve, threshold, confidence)
-                    amplitude, error = curve.amplitude(confidence)
-                    step.total = min(
-                        most, math.ceil(done * (error / amplitude / TARGET_ERROR) ** 2)
-                    )
-                    if step.total <= done:
-                        break
+    with (
+        stage("Injecting", least, "signals") as step,
+        blocks_in_order(injector.search, run, len(sizes)) as results,
+    ):
+        for block in results:
+            blocks.append(block)
+            step.advance(len(block.weights))
+            if (done := sum(sizes[: len(blocks)])) >= least:
+                curve = Efficiency(blocks, threshold, segments)
+                _check_reachable(curve, threshold, confidence)
+                amplitude, error = curve.amplitude(confidence)
+                step.total = min(most, math.ceil(done * (error / amplitude / TARGET_ERROR) ** 2))
+                if step.total <= done:
+                    break
     return blocks, curve
 
 

@@ -19,6 +19,7 @@ TARGET_ERROR = 0.002
 MIN_AUTOMATIC_TRIALS = 1024
 MAX_TRIALS = 10_000_000  # each is held for the quantiles
 UNSETTLED = 0.002  # a mean `last_gain` that the user is told of
+SHEARED = 1.5  # and such a factor on the coherent banks' mean mismatch
 
 
 class Sample(NamedTuple):
@@ -55,14 +56,23 @@ def sample(search: Search, maxima: tuple[float, float], seed: int, trials: int |
             step.advance(len(block.mu_fstat))
             if tally[COUNT] >= step.total:
                 break
-    return Sample(tally, np.concatenate(values), unsettled_notes(gains))
+    return Sample(tally, np.concatenate(values), bank_notes(search, maxima, gains))
 
 
-def unsettled_notes(last_gains: Sequence[float]) -> tuple[str, ...]:
-    """Say so if the blocks' searches for the loudest template were still finding louder ones."""
-    if not last_gains or (gain := float(np.mean(last_gains))) < UNSETTLED:
-        return ()
-    return (
-        "The search for the loudest template has not settled: its last widening still took "
-        f"{gain:.3f} off the mean mismatch. A real search of a wide range will lose somewhat less.",
-    )
+def bank_notes(
+    search: Search, maxima: tuple[float, float], last_gains: Sequence[float]
+) -> tuple[str, ...]:
+    """Say if Weave's banks are sheared, or if the blocks were still finding louder templates."""
+    notes, factor = [], search.weights @ search.tiling(*maxima).coherent.distortions()
+    if maxima[1] and factor > SHEARED:
+        notes.append(
+            "Weave gives all banks one frequency spacing, which here shears the coherent ones and "
+            f"raises their metric mismatch {factor:.3g} times. Segments of equal length, and a "
+            "coherent maximum no larger than the semicoherent one, avoid that."
+        )
+    if last_gains and (gain := float(np.mean(last_gains))) >= UNSETTLED:
+        notes.append(
+            "The search for the loudest template has not settled: its last widening still took "
+            f"{gain:.3f} off the mean mismatch. A real search of a wide range will lose less."
+        )
+    return tuple(notes)

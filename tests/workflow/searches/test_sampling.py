@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import mmcore
@@ -20,5 +22,9 @@ def test_threads_change_no_result(monkeypatch):
 
 def test_a_search_that_has_not_settled_says_so(monkeypatch):
     monkeypatch.setattr(loudest, "EFFORT", loudest.Effort(most_columns=16))
-    (note,) = workflow.predict(SETUP, semi_max=0.3, coh_max=0.5, trials=256, **CASE).notes
-    assert "has not settled" in note
+    result = workflow.predict(SETUP, semi_max=0.3, coh_max=0.5, trials=256, **CASE)
+    sheared, unsettled = result.notes
+    assert "has not settled" in unsettled
+    trials = mmcore.simulate(SETUP, frequency_hz=500, semi_max=0.3, coh_max=0.5, bank="weave")
+    factor = float(re.search(r"mismatch (\S+) times", sheared)[1])
+    assert 1.5 < trials.mu_coh.mean() / (0.52 * 0.5) < factor
