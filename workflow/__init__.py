@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. The modules behind them may change.
 """
 
+from mmcore.sensitivity.cost import Cost
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
 from workflow.inputs.setups import cut_setup, read_setup
@@ -14,9 +15,15 @@ from workflow.searches.prediction import Prediction, predict
 
 __all__ = [
     "Depth",
+from workflow.searches.cost import cost
+from workflow.searches.prediction import Prediction, predict
+
+__all__ = [
+    "Cost",
     "InputError",
     "Prediction",
     "RunError",
+    "cost",
     "cut_setup",
     "depth",
     "open_store",

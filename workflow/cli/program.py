@@ -15,6 +15,7 @@ from workflow.progress import show_progress
 COMMANDS = (
     "clean",
     "depth",
+    "cost",
     "fit",
     "predict",
     "report",

@@ -1,0 +1,92 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+import mmcore
+import workflow
+from mmcore.sensitivity.bounded import TiledMetrics
+from mmcore.sensitivity.cost import CostModel
+from mmcore.sensitivity.counts import semi_bank
+from mmcore.sensitivity.ranges import YEAR_S, Division, Ranges
+from mmcore.sensitivity.visits import Effort, visited_rows
+from tests.mmcore.sensitivity.replay import picked_rows, semi_rows
+from tests.weave_costs import COUNTS_FILE, our_cost
+
+FROZEN = json.loads(COUNTS_FILE.read_text())
+SETUP = mmcore.paper_setup(2, 40, 0.3)
+
+
+@pytest.mark.parametrize("name", FROZEN)
+def test_counts_are_the_real_weaves(name):
+    real, ours = FROZEN[name], our_cost(FROZEN[name]["case"])
+    assert ours.frequency_step_hz == pytest.approx(real["DFREQ"], rel=1e-4)
+    assert ours.semi_templates == pytest.approx(real["NSEMITPL"], rel=0.01)
+    assert ours.coh_templates == pytest.approx(real["NCOHTPL"], rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sampled_rows_match_a_replay_of_every_row(seed):
+    random, all_sky = np.random.default_rng(seed), seed < 2
+    starts = 1.24e9 + 86400 * np.cumsum(random.uniform(2, 7, 4))
+    setup = mmcore.Setup(np.c_[starts, starts + 86400 * random.uniform(1, 2, 4)], ["L1"])
+    spindowns = [(-1e-9, 0)] if all_sky else [(-1e-8, 0), (0, 10 ** random.uniform(-18, -15))]
+    ranges = Ranges.fixed((100, 100.1), *spindowns)
+    metrics = TiledMetrics(setup, ranges.tiled, all_sky=all_sky, lattice="Ans")
+    semi, coherent = metrics.at(100.1, random.uniform(0.5, 3), random.uniform(0.1, 0.5))
+    box, lattice = ranges.whole[metrics.spins], metrics.lattice
+
+    rows, size = semi_rows(semi, box), semi_bank(semi, box, 2048, random_origin=False)
+    assert size.rows == pytest.approx(len(rows), rel=0.01)
+    picked = [
+        picked_rows(semi, coherent.take(slice(k, k + 1)), lattice, box, rows) for k in range(4)
+    ]
+    distinct = sum(len(np.unique(each @ 10_000 ** np.arange(each.shape[1]))) for each in picked)
+    effort = Effort(2048, 128)
+    used, _ = visited_rows(semi, coherent, lattice, box, size, effort, random_origin=False)
+    assert used.sum() == pytest.approx(distinct, rel=0.08)
+
+
+@pytest.mark.parametrize("sky", [None, (1, 1)])
+def test_a_large_bank_has_the_lattices_density(sky):
+    n, m = (2, 0.2) if sky else (4, 0.2)
+    matrix = mmcore.supersky_metrics(SETUP, 2000.5).semi.matrix[-n:, -n:]
+    thickness = math.sqrt(n + 1) * (n * (n + 2) / (12 * (n + 1))) ** (n / 2)
+    volume = 0.5 * 1e-6 * (1 if sky else 2 * math.pi)
+    expected = thickness * m ** (-n / 2) * math.sqrt(np.linalg.det(matrix)) * volume
+    search = {"band_hz": (2000, 2000.5), "f1dot": (-1e-6, 0), "semi_max": m, "coh_max": m}
+    assert workflow.cost(SETUP, sky=sky, **search).semi_templates == pytest.approx(expected, 0.02)
+
+
+def test_random_origins_give_a_thin_range_its_mean_count():
+    """With one spindown, the mean is the padded range over the step, whatever the range is."""
+    ranges = Ranges.fixed((100, 100.1), (-3e-13, 0))
+    metrics = TiledMetrics(SETUP, [1], all_sky=False, lattice="Ans")
+    semi, _ = metrics.at(100.1, 0.5, 0.5)
+    size = semi_bank(semi, ranges.whole[metrics.spins], 2048, random_origin=True)
+    assert size.rows == pytest.approx((3e-13 + 2 * semi.half_box[0, 0]) / semi.steps[0, 0], 0.005)
+
+
+@pytest.mark.parametrize("division", [Division(100), Division(16, 5)])
+def test_a_sample_of_jobs_gives_the_sum_over_all(division):
+    ranges = Ranges.of_age((50, 150), 1000, (2, 7), 1)
+    model = CostModel(SETUP, ranges, all_sky=False)
+    whole, parts = model.cost(1, 0.3, division), []
+    for box in ranges.every_box(division):
+        model.ranges = Ranges.fixed(*box)
+        parts.append(model.cost(1, 0.3, Division(), rough=True))
+    for name in "semi_templates", "coh_templates", "core_hours":
+        assert getattr(whole, name) == pytest.approx(sum(getattr(p, name) for p in parts), 0.03)
+    assert whole.memory_bytes == pytest.approx(max(p.memory_bytes for p in parts), 0.1)
+
+
+def test_an_ages_ranges_hold_every_braking_index():
+    ranges = Ranges.of_age((100, 200), 330, (2, 7), 3)
+    for f, b in np.random.default_rng(1).uniform([100, 2], [200, 7], (50, 2)):
+        # The exact solution of f' = -k f^b that began at an infinite frequency.
+        power, age = -1 / (b - 1), 330 * YEAR_S
+        derivatives = f * np.cumprod([1, *((power - np.arange(3)) / age)])
+        (box,) = ranges.boxes(Division(1000), np.array([int((f - 100) * 10)]))
+        assert ((box[:, 0] <= derivatives) & (derivatives <= box[:, 1])).all()
+    assert ranges.whole[1] == pytest.approx([-200 / age, -100 / 6 / age], abs=1e-20)

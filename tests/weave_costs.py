@@ -1,0 +1,17 @@
+"""The real Weave's counts and times, which `python -m benchmarks.cost --freeze` saves."""
+
+from pathlib import Path
+
+import mmcore
+import workflow
+
+COUNTS_FILE = Path(__file__).parent / "data" / "weave_counts.json"
+TIMED_FOLDER = Path(__file__).parent / "data" / "weave_timed"
+
+
+def our_cost(case, **more):
+    search = dict(case)
+    setup = mmcore.Setup(
+        search.pop("segments"), search.pop("detectors"), search.pop("ref_time", None)
+    )
+    return workflow.cost(setup, **search, **more)

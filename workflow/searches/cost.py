@@ -1,0 +1,79 @@
+"""What one search with lalpulsar_Weave costs."""
+
+import os
+from collections.abc import Sequence
+
+from threadpoolctl import threadpool_limits
+
+from mmcore import Setup
+from mmcore.checks import check_integer, check_number
+from mmcore.observation.points import check_sky
+from mmcore.sensitivity.cost import Cost, CostModel
+from mmcore.sensitivity.ranges import MAX_JOBS, Ranges
+from mmcore.simulation.search import check_max_mismatches
+from workflow.inputs.observing_times import SFT_SECONDS
+from workflow.inputs.weave_timing import read_timing
+
+WIDEST_SINGLE_JOB_HZ = 1.0
+USUAL_JOB_HZ = 0.1
+
+
+def cost(
+    setup: Setup,
+    *,
+    band_hz: Sequence[float],
+    semi_max: float,
+    coh_max: float,
+    f1dot: Sequence[float] | None = None,
+    f2dot: Sequence[float] | None = None,
+    f3dot: Sequence[float] | None = None,
+    sky: Sequence[float] | None = None,
+    lattice: str = "Ans",
+    job_band_hz: float | None = None,
+    f1dot_slices: int = 1,
+    random_origin: bool = False,
+    sft_seconds: float = SFT_SECONDS,
+    timing: str | os.PathLike[str] | None = None,
+) -> Cost:
+    """Count a search's templates, time and memory, as ``mismatch cost`` does.
+
+    Parameters
+    ----------
+    setup
+        The segments, detectors, data and reference time. The ranges set the spindown order.
+    band_hz, f1dot, f2dot, f3dot
+        The two ends of each range, in Hz, Hz/s and so on.
+    semi_max, coh_max, sky, lattice
+        As in `predict`. Without `sky` the search is all-sky.
+    job_band_hz
+        The widest band of a job. By default a band up to 1 Hz is one job, and a wider one is cut
+        into jobs of 0.1 Hz.
+    f1dot_slices
+        Into how many jobs each band is cut in f1dot.
+    random_origin
+        Whether Weave is given --lattice-rand-offset. The result is then a mean over the offsets.
+    timing
+        A result of ``lalpulsar_Weave --time-search``, whose machine is to be assumed.
+    """
+    ranges = Ranges.fixed(band_hz, f1dot, f2dot, f3dot)
+    maxima, width_hz = check_max_mismatches(semi_max, coh_max), band_hz[1] - band_hz[0]
+    if job_band_hz is None:
+        job_band_hz = width_hz if width_hz <= WIDEST_SINGLE_JOB_HZ * 1.000001 else USUAL_JOB_HZ
+    else:
+        check_number("job_band_hz", job_band_hz, 1e-6, 1e4)
+    division = ranges.divided(job_band_hz, check_integer("f1dot_slices", f1dot_slices, 1, MAX_JOBS))
+    if f1dot_slices > 1 and 1 not in ranges.tiled:
+        raise ValueError("f1dot_slices needs a range of f1dot to cut")
+    if sky is not None:
+        check_sky(sky)
+    with threadpool_limits(1, user_api="blas"):
+        model = CostModel(
+            setup,
+            ranges,
+            all_sky=sky is None,
+            lattice=lattice,
+            sft_seconds=check_number("sft_seconds", sft_seconds, 1, 1e6),
+            timing=None if timing is None else read_timing(timing),
+            random_origin=random_origin,
+        )
+        return model.cost(*maxima, division)
