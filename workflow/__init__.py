@@ -10,16 +10,13 @@ from workflow.inputs.setups import cut_setup, read_setup
 from workflow.inputs.sky_text import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
+from workflow.searches.cost import cost
 from workflow.searches.depth import Depth, depth
 from workflow.searches.prediction import Prediction, predict
 
 __all__ = [
-    "Depth",
-from workflow.searches.cost import cost
-from workflow.searches.prediction import Prediction, predict
-
-__all__ = [
     "Cost",
+    "Depth",
     "InputError",
     "Prediction",
     "RunError",
