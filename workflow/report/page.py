@@ -11,7 +11,7 @@ from workflow.errors import InputError
 from workflow.progress import stage
 from workflow.report.contents import contents
 from workflow.report.items import Draft, Item
-from workflow.report.processes import Caller, calling_in
+from workflow.report.processes import Crew
 from workflow.report.results import Results, view_of
 from workflow.store.store import Store, StorePath
 
@@ -34,9 +34,9 @@ def write_report(store: StorePath, output: StorePath, *, workers: int = 1) -> Pa
     folder = _checked_folder(Path(output), Store.open(store).path)
     with _scratch_in(folder) as name:
         scratch = Path(name)
-        with calling_in(workers, scratch) as call_all, threadpool_limits(1, user_api="blas"):
+        with Crew(workers - 1, scratch) as crew, threadpool_limits(1, user_api="blas"):
             results = Results(store)
-            items = _finish(contents(results), scratch, call_all)
+            items = _finish(contents(results), scratch, crew)
         loader = jinja2.PackageLoader(__package__, ".")
         template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
         text = template.render(items=items, status=view_of(results).status)
@@ -46,17 +46,14 @@ def write_report(store: StorePath, output: StorePath, *, workers: int = 1) -> Pa
     return folder / "index.html"
 
 
-def _finish(entries: list[Item | Draft], folder: Path, call_all: Caller[Item]) -> list[Item]:
+def _finish(entries: list[Item | Draft], folder: Path, crew: Crew) -> list[Item]:
     """Make the drafts, the slowest first, so that the processes end together."""
-    items = {place: each for place, each in enumerate(entries) if isinstance(each, Item)}
-    drafts = [(place, each) for place, each in enumerate(entries) if isinstance(each, Draft)]
-    drafts.sort(key=lambda pair: -pair[1].effort)
-    with stage("Figures and tables", sum(draft.effort for _, draft in drafts)) as step:
-        for index, item in call_all([partial(draft.finish, folder) for _, draft in drafts]):
-            place, draft = drafts[index]
-            items[place] = item
-            step.advance(draft.effort)
-    return [items[place] for place in range(len(entries))]
+    drafts = sorted((each for each in entries if isinstance(each, Draft)), key=lambda d: -d.effort)
+    calls = [partial(draft.finish, folder) for draft in drafts]
+    with stage("Figures and tables", sum(draft.effort for draft in drafts)) as step:
+        items = crew.call_all(calls, ended=lambda index: step.advance(drafts[index].effort))
+    made = dict(zip(drafts, items, strict=True))
+    return [made[each] if isinstance(each, Draft) else each for each in entries]
 
 
 def _checked_folder(output: Path, store: Path) -> Path:

@@ -31,7 +31,7 @@ def test_a_stopped_report_leaves_the_earlier_one_and_no_process(
     with psutil.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as command:
         wait_until(lambda: command.poll() is not None or list(tmp_path.glob(".*/*/*")))
         workers = [each for each in command.children() if "spawn_main" in each.cmdline()[-2]]
-        assert len(workers) == 2
+        assert len(workers) == 1  # the command itself is the other
         os.kill(
             {"all": -command.pid, "worker": workers[0].pid, "command": command.pid}[victim], stop
         )
