@@ -157,14 +157,14 @@ class Banks:
         Along the last basis vector, which is pure frequency, they are multiples of `stride`.
         """
         strides = np.r_[np.ones(self.lattice.dimensions - 1, np.float32), np.float32(stride)]
-        whitened = self._whitening[0] @ self.basis(1.0) * strides
-        return shortest_vectors(whitened, count) * strides[:, None]
+        whitened = self._whitening[0] @ self._from_whitened[0] @ self.lattice.generator
+        return shortest_vectors(whitened * strides, count) * strides[:, None]
 
     def holds(self, disc: Array, max_mismatch: float) -> Array:
         """Say which (n_a, n_b) a real first bank holds: the disc, and half a bounding box more."""
         padding = self.half_widths(max_mismatch)[0, :2].reshape(2, *[1] * (disc.ndim - 1))
         beyond_padding = (np.abs(disc) - padding).clip(0, np.inf)
-        return dot(beyond_padding, beyond_padding) <= 1 + 1e-6
+        return dot(beyond_padding, beyond_padding) <= 1 + 1e-9
 
     def mirrored(self, banks: slice, points: Array) -> Array:
         """Return the points of the other hemisphere that have the same supersky coordinates."""

@@ -48,10 +48,12 @@ class Search:
         lattice: str = "Ans",
         sky: Sequence[float] | None = None,
         bank: str = "paper",
+        by_shells: bool = False,
     ) -> None:
+        """`by_shells` seeks the loudest template as `shells` does, and not as `loudest` does."""
         if bank not in BANKS:
             raise ValueError(f"bank must be one of {', '.join(BANKS)}, not {bank!r}")
-        self.geometry, self.bank = geometry, bank
+        self.geometry, self.bank, self.by_shells = geometry, bank, by_shells
         self.frequency_hz = check_number("frequency_hz", frequency_hz, *FREQUENCY_RANGE_HZ)
         self.sky = None if sky is None else check_sky(sky)
         self.lattice = search_lattice(lattice, geometry.setup.spindowns, directed=sky is not None)

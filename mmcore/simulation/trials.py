@@ -19,6 +19,7 @@ from mmcore.simulation.columns import Block
 from mmcore.simulation.draws import Draws, Stream
 from mmcore.simulation.loudest import finder_of
 from mmcore.simulation.search import ONLY, Search, Tiling, check_max_mismatches
+from mmcore.simulation.shells import match_by_shells
 
 GROUP_BLOCKS = 16
 MAX_SEED = 2**63 - 1
@@ -118,7 +119,9 @@ def run_trials(
     with unbuffered():
         for part in slices(len(blocks), _group_size(search)):
             draws = stream.blocks(blocks[part])
-            if search.bank == "weave":
+            if search.by_shells:
+                semi = match_by_shells(search, tiling, kernel, draws)
+            elif search.bank == "weave":
                 finder = finder_of(search, semi_max, coh_max)
                 found = finder.scan(block := Block(finder.scanner, draws))
                 note_gain(found.last_gain)

@@ -43,6 +43,7 @@ class Kind(NamedTuple):
     lattice: str = "Ans"
     bank: str = "paper"
     data: int = NO_DATA
+    by_shells: bool = False  # as in `Search`; only a store of format 1 has True
 
     @property
     def tiling_lattice(self) -> Lattice:
@@ -101,7 +102,7 @@ class Case(NamedTuple):
 
     def search(self, geometry: Geometry) -> Search:
         """Compute this case's metrics, given the geometry of its setup."""
-        return self.spec(geometry.setup).search(geometry)
+        return self.spec(geometry.setup).search(geometry, by_shells=self.kind.by_shells)
 
     def labels(self) -> dict[str, float | str]:
         """Return the values under the names that a store gives them."""

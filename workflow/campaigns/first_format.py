@@ -1,14 +1,15 @@
 """What a grid means in a store of format version 1.
 
 There, even segments lie about 2015-01-01 whatever the reference time, and a Weave setup gives
-neither its spindowns nor its metric's type. Such a store goes on by those rules, so that all its
-trials mean the same. A grid that they cannot express needs version 2.
+neither its spindowns nor its metric's type. The loudest template is sought in shells. Such a store
+goes on by those rules, so that all its trials mean the same. Any other grid needs version 2.
 """
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 from mmcore.observation.segments import PAPER_REF_TIME
-from workflow.campaigns.cases import EVEN
+from workflow.campaigns.cases import EVEN, Kind, Layout
 from workflow.campaigns.grid import Grid
 
 LIST_FIELDS = 4  # name, times, detectors and ref_time
@@ -38,7 +39,16 @@ class FirstFormatGrid(Grid):
                 "This store does not take its spindowns or metric type from the Weave setup. "
                 "A new store would."
             )
+        if "weave" in self.bank:
+            notes.append(
+                "This store keeps its own search for the loudest template. A new store's is much "
+                "faster, and misses fewer."
+            )
         return notes
+
+    def _layouts_and_kinds(self) -> Iterator[tuple[Layout, Kind]]:
+        for layout, kind in super()._layouts_and_kinds():
+            yield layout, kind._replace(by_shells=kind.bank == "weave")
 
     def _even_centre(self, ref_time: float) -> float:
         return PAPER_REF_TIME
@@ -50,7 +60,7 @@ def format_version(grid: Grid) -> int:
         return 1
     from_weave = any(each.spindowns or each.directed for each in grid.segments)
     newer = grid.data or grid.sft_seconds or grid.max_spindowns > 2 or from_weave
-    return 2 if newer or _moves_even_segments(grid) else 1
+    return 2 if newer or "weave" in grid.bank or _moves_even_segments(grid) else 1
 
 
 def _moves_even_segments(grid: Grid) -> bool:

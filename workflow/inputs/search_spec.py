@@ -76,7 +76,7 @@ class SearchSpec:
         far = far_reference_notes(self.setup)
         return *self.remarks, *absent, *far, *self._short_segment_notes()
 
-    def search(self, geometry: Geometry | None = None) -> Search:
+    def search(self, geometry: Geometry | None = None, *, by_shells: bool = False) -> Search:
         """Compute the metrics. Searches with one setup may share its geometry."""
         return Search(
             geometry or Geometry(self.setup),
@@ -84,6 +84,7 @@ class SearchSpec:
             lattice=self.lattice,
             sky=self.sky,
             bank=self.bank,
+            by_shells=by_shells,
         )
 
     def _short_segment_notes(self) -> list[str]:

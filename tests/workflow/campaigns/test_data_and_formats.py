@@ -156,3 +156,22 @@ def test_each_network_and_data_set_has_its_own_cut():
 def test_faults(grid, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_campaign(campaign(**WITH_DATA | grid))
+
+
+def test_a_store_of_format_1_keeps_its_search_for_the_loudest_template(tmp_path, client):
+    """The fixture was written by this campaign with 64 trials, in format 1."""
+    grid = {"t_coh_days": 1, "t_semi_days": 300, "duty_cycle": 0.02, "bank": "weave"}
+    assert load_campaign(campaign(**grid)).format_version == 2
+    store, times = unpacked(tmp_path, "store-v1-weave"), [1104105616, 2e9]
+    assert open_store(store)["trials"].sizes["trial"] == 8
+    old = group(store, "summary").mu_fstat_mean.values
+    run_campaign(campaign(**grid, ref_time=times), store, client=client, trials=80, keep_trials=80)
+    assert version(store) == 1
+    again = group(store, "trials").mu_fstat.values[:, :64]  # not kept, so computed anew
+    assert again.mean(axis=1) == pytest.approx(old, abs=1e-3)
+
+    setup = mmcore.Setup(mmcore.paper_setup(1, 300, 0.02).segments, "L1", times[1])
+    today = mmcore.simulate(
+        setup, frequency_hz=100, semi_max=4.1, coh_max=0.1, bank="weave", trials=64
+    )
+    assert today.mu_fstat.mean() < old[1] - 0.2
