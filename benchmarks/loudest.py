@@ -1,10 +1,11 @@
 """Time the search for the loudest template, and hold it against an exhaustive one.
 
-Usage: python -m benchmarks.loudest [--commands | --exhaustive SIGNALS] [ROW ...]
+Usage: python -m benchmarks.loudest [--commands | --exhaustive SIGNALS | --rivals] [ROW ...]
 
 By default it gives the CPU time of a `weave` trial in `paper` trials. --commands gives wall times
 and memory of `predict` and `depth`. --exhaustive evaluates the F-statistic of every template in a
-wide ball, on the same draws, which takes some minutes a row.
+wide ball, on the same draws, which takes some minutes a row. --rivals gives the change in the
+depth when four times as many templates compete in the noise of up to 192 segments.
 """
 
 import argparse
@@ -13,15 +14,18 @@ import os
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import numpy as np
 
 import mmcore
+import workflow
 from benchmarks.tables import print_header, print_row
 from benchmarks.weave_records import Mean
 from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.segments import even_segments
+from mmcore.sensitivity import injections
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_trials
 from tests.exhaustive import exhaustive_losses
@@ -79,6 +83,13 @@ def measure(row: tuple, options: argparse.Namespace) -> list[str]:
         return [*cells, command(f"predict {words}")[1], spent, f"{error:.1%}"]
 
     setup = mmcore.Setup(even_segments(t_coh, t_semi, duty), names.split(","), None, spindowns)
+    if options.rivals:
+        search = {"frequency_hz": frequency_hz, "semi_max": maxima[0], "coh_max": maxima[1]}
+        usual = workflow.depth(setup, **search, false_alarm=1e-12, trials=1024)
+        with mock.patch.multiple(injections, RIVAL_COLUMNS=128, NOISY_SEGMENTS=128):
+            wider = workflow.depth(setup, **search, false_alarm=1e-12, trials=1024)
+        found = f"{usual.depth:.1f} ± {usual.depth_error:.1f}"
+        return [*cells, found, f"{wider.depth / usual.depth - 1:+.1%}"]
     paper, weave = (Search(Geometry(setup), frequency_hz, bank=each) for each in ("paper", "weave"))
     if options.exhaustive:
         ours = run_trials(weave, Kernel(weave.geometry), *maxima, 1, range(options.exhaustive))
@@ -97,6 +108,7 @@ def measure(row: tuple, options: argparse.Namespace) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=int, nargs="*", metavar="ROW")
+    parser.add_argument("--rivals", action="store_true")
     parser.add_argument("--commands", action="store_true")
     parser.add_argument("--exhaustive", type=int, metavar="SIGNALS")
     options = parser.parse_args()
@@ -104,6 +116,8 @@ def main() -> None:
     titles = ["A `weave` trial", "In `paper` trials"]
     if options.commands:
         titles = ["`predict`", "`depth`", "The depth's error"]
+    elif options.rivals:
+        titles = ["Depth", "With more rivals and segments"]
     elif options.exhaustive:
         titles = ["Our mean", "Templates", "Ours less the exhaustive search's"]
     print_header(["Search", "Maxima", *titles])

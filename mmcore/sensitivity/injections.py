@@ -50,7 +50,9 @@ class Injector:
         self.finder = None
         if search.bank == "weave":
             # The search takes two rounds at least, and no signal is left out of those.
-            effort = loudest.EFFORT._replace(first_columns=RIVAL_COLUMNS // 2)
+            effort = loudest.EFFORT._replace(
+                first_columns=RIVAL_COLUMNS // 2, most_sampled=2 * RIVAL_COLUMNS
+            )
             self.finder = loudest.Finder(search, semi_max, coh_max, effort)
             self.runs = self.finder.scanner.runs(NOISY_SEGMENTS)
 

@@ -31,7 +31,8 @@ class Effort(NamedTuple):
     settled: float = 0.001  # the gain that ends the search
     worth_all: float = 0.008  # the gain at which every signal goes on, and not a share of them
     sampled_segments: int = 24
-    finalists: int = 3
+    most_sampled: int = 64  # columns; among more, the sample's own luck would pick the finalists
+    finalists: int = 3  # or a quarter of the columns, if that is more
 
 
 EFFORT = Effort()
@@ -63,7 +64,8 @@ class Finder:
         least_share = max(0.3, 8 * float(self.scanner.search.weights.max()))
         tops, powers, best = [], [], np.zeros(trials)
         done, wanted, vectors, gain = 0, effort.first_columns, 0, 1.0
-        while done < effort.most_columns and gain >= effort.settled:
+        most = effort.most_sampled if self._all else effort.most_columns
+        while done < most and gain >= effort.settled:
             if wanted * effort.vectors_a_column > vectors:
                 vectors = max(4 * vectors, effort.vectors, wanted * effort.vectors_a_column)
                 count = vectors // effort.vectors_a_column
@@ -84,7 +86,7 @@ class Finder:
         """Return the loudest of the templates that were found."""
         tops, powers, _ = found
         if self._all:
-            tops = tops.best(powers, self._effort.finalists)
+            tops = tops.best(powers, max(self._effort.finalists, len(powers) // 4))
             shifts, powers = self._climb(block, tops, self._all)
             tops.beyond[-1] += shifts
         return block.match(tops.best(powers, 1))

@@ -20,7 +20,7 @@ from workflow.store.survey import Survey
 
 FILE_OVERHEAD_BYTES = 4096
 SMALL_FILES = 300  # metadata, the summary and the fits
-WEAVE_EFFORT = 50  # roughly, of searching for the loudest template
+WEAVE_EFFORT = 20  # roughly, of searching for the loudest template
 TIMED_CASES = 12
 MAX_TIMING_SECONDS = 2.0
 

@@ -220,9 +220,9 @@ def _inject(
                 curve = Efficiency(blocks, threshold, segments)
                 _check_reachable(curve, threshold, confidence)
                 amplitude, error = curve.amplitude(confidence)
-                step.total = min(most, math.ceil(done * (error / amplitude / TARGET_ERROR) ** 2))
-                if step.total <= done:
+                if error <= TARGET_ERROR * amplitude:
                     break
+                step.total = min(most, math.ceil(done * (error / amplitude / TARGET_ERROR) ** 2))
     return blocks, curve
 
 

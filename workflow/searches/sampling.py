@@ -67,7 +67,7 @@ def bank_notes(
     if maxima[1] and factor > SHEARED:
         notes.append(
             "Weave gives all banks one frequency spacing, which here shears the coherent ones and "
-            f"raises their metric mismatch {factor:.3g} times. Segments of equal length, and a "
+            f"raises their metric mismatch {_times(factor)}. Segments of equal length, and a "
             "coherent maximum no larger than the semicoherent one, avoid that."
         )
     if last_gains and (gain := float(np.mean(last_gains))) >= UNSETTLED:
@@ -76,3 +76,7 @@ def bank_notes(
             f"{gain:.3f} off the mean mismatch. A real search of a wide range will lose less."
         )
     return tuple(notes)
+
+
+def _times(factor: float) -> str:
+    return f"{factor:.3g} times" if factor < 999 else "over a thousand times"
