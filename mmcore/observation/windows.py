@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array, slices
 
-EDGES_AT_ONCE = 8192
+EDGES_AT_ONCE = 2048
 
 
 def merged(intervals: ArrayLike) -> Array:
@@ -54,6 +54,7 @@ class Windows:
 
     def __init__(self, segments: Array, data: Sequence[Array], detector_weights: Array) -> None:
         self._count, self._detectors = len(segments), len(data)
+        self._known: dict[tuple[object, ...], Array] = {}
         edges, owners = [], []
         for detector, intervals in enumerate(data):
             times, rows = pieces(intervals, segments)
@@ -79,7 +80,11 @@ class Windows:
         nodes, to_weights = _integrals(
             8 * math.ceil((bandwidth + 6 * math.cbrt(bandwidth) + 8) / 8)
         )
-        weights = self._moments(segments, len(nodes), panel, panels) @ to_weights
+        key, size = (segments.indices(self._count), panel, panels), len(nodes)
+        moments = self._known.get(key)
+        if moments is None or moments.shape[-1] <= size:  # with room for the next rule's
+            moments = self._known[key] = self._moments(segments, size + size // 4, panel, panels)
+        weights = moments[..., : size + 1] @ to_weights
         return nodes, weights / (2 * panels * self.coverage[segments, None, None])
 
     def _moments(self, segments: slice, degree: int, panel: int, panels: int) -> Array:
@@ -92,10 +97,19 @@ class Windows:
         edges, owners = edges[inside], np.searchsorted(chosen, self._owners[rows[inside]])
         moments = np.zeros((len(chosen), degree + 1))
         for part in slices(len(edges), EDGES_AT_ONCE):
-            before, after = chebyshev.chebvander(edges[part].T, degree)
             present, starts = np.unique(owners[part], return_index=True)
-            moments[present] += np.add.reduceat(after - before, starts)
+            moments[present] += np.add.reduceat(_rises(edges[part], degree), starts, axis=1).T
         return moments.reshape(-1, self._detectors, degree + 1)
+
+
+def _rises(edges: Array, degree: int) -> Array:
+    """Return T_j(end) - T_j(start) for j up to `degree`, (degree + 1, n), by their recurrence."""
+    x = edges.T.copy()
+    rises, twice, previous, current = np.zeros((degree + 1, len(edges))), 2 * x, 1 + 0 * x, x
+    for row in rises[1:]:
+        np.subtract(current[1], current[0], out=row)
+        previous, current = current, np.subtract(twice * current, previous, out=previous)
+    return rises
 
 
 @functools.lru_cache(32)

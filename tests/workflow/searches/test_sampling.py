@@ -1,10 +1,14 @@
 import re
 
+import numpy as np
 import pytest
 
 import mmcore
 import workflow
+from mmcore.observation.geometry import Geometry
 from mmcore.simulation import loudest
+from mmcore.simulation.draws import Stream
+from mmcore.simulation.search import Search
 from workflow.searches import threads
 
 SETUP = mmcore.paper_setup(1, 180, 8 / 180)
@@ -25,6 +29,15 @@ def test_a_search_that_has_not_settled_says_so(monkeypatch):
     result = workflow.predict(SETUP, semi_max=0.3, coh_max=0.5, trials=256, **CASE)
     sheared, unsettled = result.notes
     assert "has not settled" in unsettled
-    trials = mmcore.simulate(SETUP, frequency_hz=500, semi_max=0.3, coh_max=0.5, bank="weave")
-    factor = float(re.search(r"mismatch (\S+) times", sheared)[1])
-    assert 1.5 < trials.mu_coh.mean() / (0.52 * 0.5) < factor
+    assert "shears the coherent ones" in sheared
+
+
+def test_the_shear_that_is_told_of_is_the_one_that_trials_see():
+    case = {"semi_max": 0.42, "coh_max": 0.5, "trials": 256, **CASE}
+    setup = mmcore.paper_setup(1, 30, 0.1)
+    factor = float(re.search(r"mismatch (\S+) times", workflow.predict(setup, **case).notes[0])[1])
+    search = Search(Geometry(setup), 500, bank="weave")
+    draws = Stream(search, 0.42, 0.5, seed=1).blocks(range(1))
+    step, _ = search.tiling(0.42, 0.5).coherent_step(slice(3), draws.vectors(), draws.coh_shift[0])
+    mean = np.square(step).sum(axis=0).mean()
+    assert mean / (0.5 * search.lattice.mean) == pytest.approx(factor, rel=0.15)
