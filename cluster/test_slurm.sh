@@ -1,6 +1,6 @@
 #!/bin/bash
-# A throwaway one-node SLURM on loopback, for the tests. It needs root, and Debian's slurm-wlm and
-# munge. All its state is in DIR.
+# A throwaway one-node SLURM on loopback, for the tests. It needs root, and Debian's slurm-wlm,
+# munge and iproute2. All its state is in DIR.
 #   cluster/test_slurm.sh start DIR && export SLURM_CONF=DIR/slurm.conf
 #   cluster/test_slurm.sh stop DIR
 set -euo pipefail
@@ -16,14 +16,15 @@ if [ "$action" = stop ]; then
 fi
 
 free_port() {
-    python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
+    local port=$((20000 + RANDOM % 10000))
+    if [ -z "$(ss --no-header --tcp --all "sport = $port")" ]; then echo $port; else free_port; fi
 }
 node=$(hostname -s)
 mkdir -p "$folder/controller" "$folder/node"
 chmod 755 "$folder"
 mungekey --create --force --keyfile="$folder/munge.key"
 cat > "$SLURM_CONF" <<END
-ClusterName=mismatch
+ClusterName=$(basename "$folder" | tr -cd '[:alnum:]')
 SlurmUser=root
 AuthInfo=socket=$folder/munged.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
@@ -47,6 +48,8 @@ KillWait=5
 
 NodeName=$node NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=test Nodes=$node Default=YES
+PartitionName=long Nodes=$node MaxTime=12:00:00
+PartitionName=short Nodes=$node MaxTime=10:00
 END
 munged --force --key-file="$folder/munge.key" --socket="$folder/munged.socket" \
     --pid-file="$folder/munged.pid" --log-file="$folder/munged.log" --seed-file="$folder/munged.seed"
