@@ -4,7 +4,7 @@ STORE ?= results/paper.zarr
 REPORT ?= results/report
 BIN = $(VENV)/bin
 
-.PHONY: run test lint lalsuite
+.PHONY: run test test-batch lint lalsuite
 
 # The paper's grid at 256 trials a case, and its report.
 run: $(VENV)/has-package
@@ -13,6 +13,10 @@ run: $(VENV)/has-package
 
 test: $(VENV)/has-dev
 	"$(BIN)/python" -m pytest $(PYTEST_ARGS)
+
+# The tests that `make test` skips. They need root, and the Debian packages that .ci/run installs.
+test-batch: $(VENV)/has-dev
+	cluster/test_pools.sh "$(BIN)/python" -m pytest -m batch $(PYTEST_ARGS)
 
 lint: $(VENV)/has-dev
 	"$(BIN)/ruff" check .

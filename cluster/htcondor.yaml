@@ -16,4 +16,5 @@ jobqueue:
     # job-script-prologue: ["source /opt/envs/mismatch/bin/activate"]
     # python: python
 
-    # submit-command-extra: ["-spool"]   # some sites need it
+    # submit-command-extra: ["-spool"]         # some sites need it
+    # submit-command-extra: ["-name", "ap2"]   # another schedd; jobs are removed there too

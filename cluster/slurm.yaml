@@ -5,7 +5,7 @@
 # (~/.config/dask/*.yaml and DASK_JOBQUEUE__* variables).
 jobqueue:
   slurm:
-    # queue: normal              # the partition
+    # queue: normal              # the partition; or several, as in long,short
     # account: my-project
     cores: 4                     # each job runs one worker a core
     memory: 4GiB                 # for the whole job; a worker needs under 500 MB
@@ -27,5 +27,5 @@ jobqueue:
 mismatch:
   workers: 10                    # unless --workers is given
   tls: true
-  poll-interval: 5s              # between looks at the queue
+  poll-interval: 60s             # between looks at the queue, while all is well
   connect-timeout: 5min          # for a running job's workers to reach the driver

@@ -12,12 +12,17 @@
 # and two nodes. The node "far" runs the jobs whose accounting group begins with "ligo.", and cannot
 # see the HIDDEN paths. The node "near" runs the others.
 set -euo pipefail
+umask 022
 usage="usage: test_htcondor.sh install PROGRAMS | start PROGRAMS DIR USER [HIDDEN ...]"
 action=${1:?$usage}
 programs=$(realpath -m "${2:?$usage}")
 
 install_programs() {
     if [ -f "$programs/installed" ]; then return; fi
+    if [ -f "$programs/installing" ]; then rm -rf --one-file-system "$programs"; fi  # cut short
+    mkdir -p "$programs"
+    if [ -n "$(ls -A "$programs")" ]; then echo "$programs is not empty" >&2 && exit 2; fi
+    touch "$programs/installing"
     # shellcheck disable=SC2016
     mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
     debootstrap --variant=minbase trixie "$programs" "${mirror:?run apt-get update first}" >/dev/null
@@ -34,7 +39,7 @@ install_programs() {
             patchelf --force-rpath --set-rpath "$programs/usr/lib:${loader%/*}" "$file"
         fi
     done
-    touch "$programs/installed"
+    mv "$programs/installing" "$programs/installed"
 }
 
 common_settings() {

@@ -6,6 +6,7 @@
 # All of it lives in namespaces of its own. Its network is loopback alone, its user and mounts exist
 # nowhere else, and every daemon and job ends when the command does.
 set -euo pipefail
+umask 022
 scripts=$(dirname "$(realpath "$0")")
 programs=${HTCONDOR_PROGRAMS:-/var/cache/cw-mismatch/htcondor}
 user=tester
@@ -56,10 +57,10 @@ cd "$clone"
 "$scripts/test_slurm.sh" start $state/other
 "$scripts/test_htcondor.sh" start "$programs" $state/htcondor $user \
     $state/home "${python[0]}" "${python[@]:2}" "$clone"
-ln -s "$programs"/usr/bin/condor_* $state/bin
+ln -s "$programs"/usr/{bin,sbin}/condor_* $state/bin
 
 # As process 1, this shell stays to reap the daemons' orphans.
-"${as_user[@]}" env HOME=$state/home TMPDIR=$state/home USER=$user LOGNAME=$user \
+"${as_user[@]}" env --default-signal HOME=$state/home TMPDIR=$state/home USER=$user LOGNAME=$user \
     PATH="$state/bin:/usr/local/bin:/usr/bin:/bin" PYTEST_ADDOPTS="-p no:cacheprovider" \
     SLURM_CONF=$state/slurm/slurm.conf CONDOR_CONFIG=$state/htcondor/main.conf \
     MISMATCH_TEST_POOLS=$state "$@"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -30,9 +31,17 @@ class PoolChoice:
         """Return what would be submitted to the batch system, if there is one."""
         if self.site is None:
             return None
-        from workflow.clusters.job_scripts import example_script
+        from workflow.clusters.dry_runs import script_text
 
-        return example_script(self.site)
+        return script_text(self.site)
+
+    def rehearse(self, root: Path) -> None:
+        """For a dry run, refuse a folder or a job with which a real run in `root` would fail."""
+        from workflow.clusters.dry_runs import check_job, check_writable
+
+        check_writable(root)
+        if self.site is not None:
+            check_job(self.site, root)
 
     def opener(self) -> PoolOpener:
         """Refuse a batch system that cannot be used. Nothing starts until the result is called."""

@@ -38,6 +38,7 @@ def run(
 
     loaded = load_campaign(campaign, **overrides)
     if dry_run:
+        pool.rehearse(store)
         script, state = pool.job_script(), survey_target(loaded, store)
         for note in state.store.campaign.grid.notes:
             say(f"Note: {note}")

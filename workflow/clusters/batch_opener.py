@@ -24,25 +24,29 @@ from workflow.store.locks import Claim
 def batch_pool(site: Site, workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
     """Run a scheduler here, and keep workers going as batch jobs."""
     security = Security.temporary() if site.tls else None
-    options: dict[str, Any] = {
-        "protocol": "tls://" if site.tls else "tcp://",
-        "security": security,
-        "dashboard_address": DASHBOARD,
-        "dashboard": True,
-        "port": 0,
-    } | site.scheduler_options
     with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
-        try:
-            with any_dashboard_port():
-                specification = {"cls": Scheduler, "options": options}
-                cluster = SpecCluster(scheduler=specification, security=security)
-        except Exception as error:
-            raise PoolError(f"the Dask scheduler did not start: {describe(error)}") from error
+        cluster = start_scheduler(security, site.scheduler_options)
         with cluster, Client(cluster, set_as_default=False) as client:
             _announce_dashboard(cluster.scheduler)
             pool = BatchPool(client, cluster.scheduler, site, security, folder, workers)
             with contextlib.closing(pool), reporting(client, folder):
                 yield pool
+
+
+def start_scheduler(security: Security | None, given: dict[str, Any]) -> SpecCluster:
+    """Start a scheduler in this process, with no workers."""
+    options: dict[str, Any] = {
+        "protocol": "tls://" if security else "tcp://",
+        "security": security,
+        "dashboard_address": DASHBOARD,
+        "dashboard": True,
+        "port": 0,
+    } | given
+    try:
+        with any_dashboard_port():
+            return SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
+    except Exception as error:
+        raise PoolError(f"the Dask scheduler did not start: {describe(error)}") from error
 
 
 def _announce_dashboard(scheduler: Scheduler) -> None:

@@ -4,18 +4,18 @@ dask-jobqueue's clusters never look at the queue, so they hang when a job is rej
 early, and do not reliably replace one that is cancelled. This pool submits and watches by itself.
 """
 
+import contextlib
 import math
 import os
 import re
 import time
-import uuid
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from distributed import Client, Scheduler, SchedulerPlugin, Security
 
-from workflow.clusters.job_scripts import job_script, log_folder, worker_keys
+from workflow.clusters.job_scripts import LOGS_LINK, job_script, worker_keys
 from workflow.clusters.ledger import PROLOGUE_FILE, Ledger
 from workflow.clusters.pool import REMINDER_INTERVAL_S, Pool, PoolError
 from workflow.clusters.queues import Entry, QueueError, State
@@ -23,6 +23,8 @@ from workflow.clusters.sites import Site
 from workflow.progress import say
 
 MAX_SUBMISSIONS_AT_ONCE = 20
+SHORT_WAIT_S = 5.0  # between bursts of submissions, and before a look when something is amiss
+FIRST_LOOK_S = 20.0  # if no worker has come by then, since a faulty profile fails at once
 MAX_TROUBLE = 6  # in a row, with no worker at hand. A failed start counts 3, and anything else 1.
 IDLE_ARRIVALS = 4  # for each worker wanted, while no task ends
 MAX_RETRY_DELAY_S = 300.0
@@ -33,6 +35,7 @@ LOG_TAIL_LINES = 12
 class _Job:
     worker: str  # the name of its worker, or the stem of its workers' names
     idle_since: float | None = None  # when it was first seen running without a worker
+    start: str = ""  # the start to which that refers
 
 
 class _Roll(SchedulerPlugin):
@@ -41,7 +44,7 @@ class _Roll(SchedulerPlugin):
     def __init__(self) -> None:
         self.present: dict[str, str] = {}
         self.ever: set[str] = set()
-        self.arrivals = 0
+        self.arrivals = self.departures = 0
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         self.present[worker] = re.sub(r"(?<=-job)-\d+$", "", str(scheduler.workers[worker].name))
@@ -50,6 +53,7 @@ class _Roll(SchedulerPlugin):
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **_: object) -> None:
         self.present.pop(worker, None)
+        self.departures += 1
 
 
 class BatchPool(Pool):
@@ -66,37 +70,43 @@ class BatchPool(Pool):
     ) -> None:
         super().__init__(client)
         self._next_reminder = math.inf  # `_report` says more
-        self._site, self._queue, self._folder = site, site.queue, folder
+        self._site, self._queue, self._folder = site, site.new_queue(), folder
+        self._logs = site.log_folder(folder)
         self._workers = workers or site.workers
         self._address = scheduler.contact_address or scheduler.address
         self._keys = worker_keys(security)
-        self._name = f"mismatch-{uuid.uuid4().hex[:12]}"
-        self._ledger = Ledger.begin(folder, self._queue, self._name)
+        with contextlib.suppress(OSError):  # it may be a folder that only the nodes have
+            self._logs.mkdir(parents=True, exist_ok=True)
+            if self._logs != folder:
+                (folder / LOGS_LINK).symlink_to(self._logs)
+        self._queue.locate()
+        self._ledger = Ledger.begin(folder, self._queue)
         scheduler.add_plugin(roll := _Roll(), name="cw-mismatch-roll")
         self._roll = roll
         self._jobs: dict[str, _Job] = {}
-        self._submitted = self._trouble = 0
+        self._submitted = self._trouble = self._departures_seen = 0
         self._arrivals_seen = self._arrivals_at_progress = self._finished = 0
-        self._next_poll = self._next_submission = self._next_report = 0.0
+        self._next_submission = self._next_report = self._next_explanation = 0.0
+        self._last_look = time.monotonic()
+        self._haste_s = FIRST_LOOK_S  # the wait for the next look while workers are short
         self._last_report = ""
 
     def tend(self, *, finished: int, left: int) -> None:
         super().tend(finished=finished, left=left)
-        if time.monotonic() < self._next_poll:
-            return
         self._check_progress(finished)
-        wanted = math.ceil(min(self._workers, left) / self._site.processes)
+        wanted = min(self._workers, left)
         try:
-            entries = self._queue.jobs() if self._jobs else {}
-            self._review(entries)
-            self._top_up(wanted)
+            if self._look_is_due(wanted):
+                self._look()
+            self._top_up(math.ceil(wanted / self._site.processes))
         except QueueError as error:
             if not self._submitted:
                 raise PoolError(f"the first job was rejected: {error}") from None
             self._note_trouble(str(error), 1)
-        else:
-            self._report(entries)
-        self._next_poll = time.monotonic() + self._site.poll_interval_s
+
+    @property
+    def _short_wait_s(self) -> float:
+        return min(SHORT_WAIT_S, self._site.poll_interval_s)
 
     def close(self) -> None:
         try:
@@ -107,80 +117,115 @@ class BatchPool(Pool):
     def _check_progress(self, finished: int) -> None:
         arrivals = self._roll.arrivals
         if arrivals > self._arrivals_seen:
-            self._arrivals_seen, self._trouble, self._next_submission = arrivals, 0, 0.0
+            if self._trouble:
+                self._next_submission = 0.0
+            if not self._departures_seen:
+                self._haste_s = math.inf
+            self._arrivals_seen, self._trouble = arrivals, 0
         if finished != self._finished:
             self._finished, self._arrivals_at_progress = finished, arrivals
         if (count := arrivals - self._arrivals_at_progress) > IDLE_ARRIVALS * (self._workers + 2):
             raise PoolError(
                 f"{count} workers have come and gone without finishing a task. Is the walltime "
-                f"or the memory too small? Their logs are in {log_folder(self._site, self._folder)}"
+                f"or the memory too small? Their logs are in {self._logs}"
             )
+
+    def _look_is_due(self, wanted: int) -> bool:
+        """Keep to the site's interval, unless something went wrong and most workers are missing."""
+        if self._roll.departures > self._departures_seen:
+            self._departures_seen, self._haste_s = self._roll.departures, SHORT_WAIT_S
+        short = 2 * len(self._roll.present) <= wanted
+        wait_s = min(self._site.poll_interval_s, self._haste_s if short else math.inf)
+        return bool(self._jobs) and time.monotonic() >= self._last_look + wait_s
+
+    def _look(self) -> None:
+        self._haste_s = math.inf if self._haste_s >= FIRST_LOOK_S else 2 * self._haste_s
+        try:
+            entries = self._queue.jobs(self._ledger.ids)
+        finally:
+            self._last_look = time.monotonic()
+        self._review(entries)
+        self._report(entries)
+        self._explain_wait(entries)
 
     def _review(self, entries: dict[str, Entry]) -> None:
         """Forget the jobs that have ended, and cancel those that are stuck."""
         now, present = time.monotonic(), set(self._roll.present.copy().values())
-        failed, vanished, stuck = [], [], []
-        for number, job in list(self._jobs.items()):
-            state, _, reason = entries.get(number) or (State.ENDING, "", "")
-            idle = state is State.RUNNING and job.worker not in present
-            job.idle_since = (job.idle_since or now) if idle else None
-            if state is State.HELD:
-                failed.append(f"job {number} cannot start: {reason}")
-            elif now - (job.idle_since or now) > self._site.connect_timeout_s:
-                failed.append(
-                    f"job {number} ran for {self._site.connect_timeout_s:g} s and did not connect "
-                    f"to {self._address}. {self._log_tail(number)}"
-                )
-            elif state is not State.ENDING:
-                continue
-            elif job.worker in self._roll.ever:
-                say(f"Job {number} has ended.")
-            elif (tail := self._log_tail(number)) and not re.search("CANCELLED|signal SIG", tail):
-                failed.append(f"job {number} ended before its worker connected. {tail}")
-            else:
-                vanished.append(
-                    f"job {number} left the queue before its worker connected. "
-                    + (
-                        tail
-                        or "It left no log: was it cancelled, or can nodes not write logs here?"
-                    )
-                )
+        over = {}
+        for number, job in self._jobs.items():
+            entry = entries.get(number) or Entry(State.GONE)
+            if entry.state is not State.RUNNING or job.worker in present:
+                job.idle_since = None
+            elif job.idle_since is None or entry.start != job.start:
+                job.idle_since, job.start = now, entry.start
+            late = now - (job.idle_since or now) > self._site.connect_timeout_s
+            if late or entry.state not in (State.WAITING, State.RUNNING):
+                over[number] = entry
+        self._queue.fetch_logs(over)
+        causes = [self._cause(number, entry) for number, entry in over.items()]
+        for number in over:
             del self._jobs[number]
-            if number in entries:
-                stuck.append(number)
-        if failed or vanished:
-            self._note_trouble((failed or vanished)[-1], 3 if failed else 1)
-        self._queue.cancel(stuck)
+        # If this fails the jobs stay on record, and are cancelled when the run ends.
+        with contextlib.suppress(QueueError):
+            self._queue.cancel([job for job, each in over.items() if each.state is not State.GONE])
+        if any(causes):
+            weight, cause = max(filter(None, causes))
+            self._note_trouble(cause, weight)
+
+    def _cause(self, number: str, entry: Entry) -> tuple[int, str] | None:
+        """Return how gravely a job has failed, and why. One that has done work may simply end."""
+        worked = self._jobs[number].worker in self._roll.ever
+        if entry.state is State.HELD:
+            return 3, f"job {number} {'was stopped' if worked else 'cannot start'}: {entry.reason}"
+        if entry.state is State.RUNNING:
+            return 3, (
+                f"job {number} ran for {self._site.connect_timeout_s:g} s and did not connect "
+                f"to {self._address}. {self._log_tail(number)}"
+            )
+        reason = f" ({entry.reason})" if entry.reason else ""
+        if worked:
+            say(f"Job {number} has ended{reason}.")
+            return None
+        tail = self._log_tail(number)
+        if tail and not re.search("CANCELLED|signal SIG", tail):
+            return 3, f"job {number} ended{reason} before its worker connected. {tail}"
+        return 1, f"job {number} left the queue{reason} before its worker connected. " + (
+            tail or f"It left no log: was it cancelled, or can nodes not write in {self._logs}?"
+        )
 
     def _note_trouble(self, cause: str, weight: int) -> None:
         self._trouble += weight
         waiting = self._jobs and weight == 1  # others may yet start; a failed start is no accident
         if self._trouble >= MAX_TROUBLE and not self._roll.present and not waiting:
             raise PoolError(f"no worker is running, and {cause}")
-        delay = self._site.poll_interval_s * 2 ** min(self._trouble // 3, 10)
-        self._next_submission = time.monotonic() + min(delay, MAX_RETRY_DELAY_S)
+        delay = min(self._short_wait_s * 2 ** min(self._trouble // 3, 10), MAX_RETRY_DELAY_S)
+        self._next_submission = time.monotonic() + delay
+        self._haste_s = delay + SHORT_WAIT_S
         if self._trouble & (self._trouble - 1) == 0 or weight > 1:  # ever more rarely
             say(f"Warning: {cause}")
 
     def _top_up(self, wanted: int) -> None:
-        if time.monotonic() < self._next_submission:
+        if time.monotonic() < self._next_submission or len(self._jobs) >= wanted:
             return
-        for _ in range(min(wanted - len(self._jobs), MAX_SUBMISSIONS_AT_ONCE)):
-            worker = f"{self._name}-{self._submitted + 1}-job"
-            script = job_script(self._site, self._address, worker, self._keys)
+        for _ in range(count := min(wanted - len(self._jobs), MAX_SUBMISSIONS_AT_ONCE)):
+            worker = f"{self._queue.name}-{self._submitted + 1}-job"
+            script = job_script(self._site, self._address, worker, self._keys, self._folder)
             if script.prologue and not self._submitted:
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
                 with os.fdopen(os.open(self._folder / PROLOGUE_FILE, flags, 0o600), "w") as file:
                     file.write(script.prologue)
-            number = self._queue.submit(script.text, self._name, self._folder)
+            number = self._queue.submit(script.text, self._folder)
             self._ledger.add(number)
             self._jobs[number] = _Job(worker)
             self._submitted += 1
+        self._next_submission = time.monotonic() + self._short_wait_s
+        if self._submitted == count:
+            say(f"Jobs are being submitted under the name {self._queue.name}.")
 
     def _report(self, entries: dict[str, Entry]) -> None:
-        ours = [entries.get(number) or Entry(State.WAITING, "", "") for number in self._jobs]
+        ours = [entries.get(number) or Entry(State.WAITING) for number in self._jobs]
         reasons = Counter(each.reason for each in ours if each.state is State.WAITING)
-        why = ", ".join(reason for reason in reasons if reason not in ("", "None"))
+        why = ", ".join(filter(None, reasons))
         text = (
             f"Jobs: {len(ours) - reasons.total()} running, {reasons.total()} waiting in the queue"
             f"{f' ({why})' if why else ''}. Workers connected: {len(self._roll.present)}."
@@ -190,8 +235,22 @@ class BatchPool(Pool):
             self._last_report, self._next_report = text, now + REMINDER_INTERVAL_S
             say(text)
 
+    def _explain_wait(self, entries: dict[str, Entry]) -> None:
+        """Warn of a job that fits no node. The run waits on, since a pool may gain nodes."""
+        if self._roll.present or time.monotonic() < self._next_explanation:
+            return
+        waiting = [job for job in self._jobs if entries.get(job, Entry(State.GONE)).unmatched]
+        if waiting:
+            self._next_explanation = time.monotonic() + REMINDER_INTERVAL_S
+            with contextlib.suppress(QueueError):
+                if why := self._queue.explain(waiting[0]):
+                    say(f"Warning: job {waiting[0]} cannot start as things are: {why}.")
+
     def _log_tail(self, number: str) -> str:
-        for path in log_folder(self._site, self._folder).glob(f"*-{number}.*err"):
+        """Quote the newest log with this id, since a site's log folder serves many runs."""
+        with contextlib.suppress(OSError, ValueError):
+            paths = self._logs.glob(f"*-{number.partition(';')[0]}.*err")
+            path = max(paths, key=lambda each: each.stat().st_mtime)
             if lines := path.read_text(encoding="utf-8", errors="replace").strip().splitlines():
                 tail = "\n".join(f"    {line[:300]}" for line in lines[-LOG_TAIL_LINES:])
                 return f"Its log, {path}, ends:\n{tail}"

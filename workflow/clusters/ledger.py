@@ -2,13 +2,18 @@
 
 import json
 import os
-from dataclasses import asdict
+import time
 from pathlib import Path
+from typing import Any
 
-from workflow.clusters.queues import Queue, QueueError
+from workflow.clusters.htcondor import HTCondor
+from workflow.clusters.queues import Queue, QueueError, State
+from workflow.clusters.slurm import Slurm
 from workflow.progress import say
 
+QUEUES: dict[str, type[Queue]] = {"slurm": Slurm, "htcondor": HTCondor}
 PROLOGUE_FILE = "prologue.sh"
+PAUSES_S = (1, 2, 4, 8)  # before each look at whether cancelled jobs have left
 _FILE = "open-jobs.jsonl"
 
 
@@ -20,43 +25,72 @@ def logs_folder(root: Path) -> Path:
 
 
 class Ledger:
-    """A file that exists while a run may have jobs. Its first line says how to reach them."""
+    """A file that exists until a run's jobs are known to be gone.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    Its first line says how to reach them, and each of the others holds an id.
+    """
+
+    def __init__(self, path: Path, queue: Queue, ids: list[str]) -> None:
+        self._path, self._queue, self.ids = path, queue, ids
 
     @classmethod
-    def begin(cls, folder: Path, queue: Queue, name: str) -> "Ledger":
-        ledger = cls(folder / _FILE)
-        ledger._append({"queue": asdict(queue), "name": name})
+    def begin(cls, folder: Path, queue: Queue) -> "Ledger":
+        ledger = cls(folder / _FILE, queue, [])
+        options = {"submit_options": queue.submit_options, "cancel_options": queue.cancel_options}
+        where = {"place": queue.place, "folder": str(folder)}
+        ledger._append({"queue": {"system": queue.system, **options}, "name": queue.name, **where})
         return ledger
 
     def add(self, job: str) -> None:
+        self.ids.append(job)
         self._append({"job": job})
 
-    def cancel_all(self) -> list[str]:
-        """Cancel the run's jobs that are still there, close the ledger, and return their ids.
+    def cancel_all(self, *, reach: bool = False) -> list[str]:
+        """Cancel the run's jobs that are still there, and return their ids.
 
-        Ids are reused, so a job must also bear the run's unique name. That name even finds a job
-        whose driver was killed between submitting and recording it.
+        The run's name even finds a job whose driver was killed between submitting and recording it.
+        `reach` is for a record that another process wrote.
         """
-        whole_lines = self._path.read_text(encoding="utf-8").split("\n")[:-1]
-        ids = []
-        if whole_lines:
-            head, *jobs = map(json.loads, whole_lines)
-            queue = Queue(**head["queue"])
+        try:
+            if reach:
+                self._queue.reach()
+            cancelled, gone = self._empty_queue()
+        except QueueError as error:
+            raise QueueError(
+                f"jobs named {self._queue.name} may still be queued (ids {' '.join(self.ids)}): "
+                f"{error}. Their record is kept. Run `mismatch clean` on the store where they were "
+                f"submitted, or if you know that they are gone, delete {self._path}"
+            ) from None
+        finally:
+            self._path.with_name(PROLOGUE_FILE).unlink(missing_ok=True)  # it holds the run's keys
+        if self.ids and not self._queue.place and not cancelled:  # the first release kept no place
+            say(
+                f"No job named {self._queue.name} is here, but their record does not say where "
+                f"they were submitted. If it was here, delete {self._path}"
+            )
+        elif gone:
+            self._path.unlink(missing_ok=True)
+        return cancelled
+
+    def _empty_queue(self) -> tuple[list[str], bool]:
+        """Return the jobs that were cancelled, and whether all have been seen to leave."""
+        cancelled: list[str] = []
+        refusal = "they are still there after being cancelled"
+        for pause_s in (*PAUSES_S, None):
+            listed = self._queue.jobs(self.ids)
+            left = {job: entry for job, entry in listed.items() if entry.state is not State.GONE}
+            if not left or pause_s is None:
+                break
+            self._queue.fetch_logs({job: left[job] for job in left if job not in cancelled})
+            cancelled += [job for job in left if job not in cancelled]
             try:
-                ids = [job for job, entry in queue.jobs().items() if entry.name == head["name"]]
-                _cancel(queue, ids)
-            except QueueError as error:
-                recorded = " ".join(each["job"] for each in jobs)
-                raise QueueError(
-                    f"jobs named {head['name']} may still be queued (ids {recorded}): {error}. "
-                    "Run `mismatch clean` on the store where the batch system answers"
-                ) from None
-        self._path.with_name(PROLOGUE_FILE).unlink(missing_ok=True)  # it holds the run's keys
-        self._path.unlink()
-        return ids
+                self._queue.cancel(list(left))
+            except QueueError as error:  # which is no matter if the jobs have just ended
+                refusal = str(error)
+            time.sleep(pause_s)
+        if any(entry.state is not State.ENDING for entry in left.values()):
+            raise QueueError(refusal)
+        return cancelled, not left
 
     def _append(self, entry: dict[str, object]) -> None:
         with self._path.open("a", encoding="utf-8") as file:
@@ -65,16 +99,35 @@ class Ledger:
 
 def cancel_leftover_jobs(root: Path) -> int:
     """Cancel the jobs of a store's earlier runs, and return how many. The caller holds its lock."""
-    paths = sorted(logs_folder(root).glob(f"*/{_FILE}"))
-    ids = [job for path in paths for job in Ledger(path).cancel_all()]
+    ids, errors = [], []
+    for path in sorted(logs_folder(root).glob(f"*/{_FILE}")):
+        try:
+            if ledger := _read(path):
+                ids += ledger.cancel_all(reach=True)
+        except QueueError as error:
+            errors.append(str(error))
     if ids:
         say(f"Cancelled the jobs that an earlier run left: {' '.join(ids)}")
+    if errors:
+        raise QueueError("\n".join(errors))
     return len(ids)
 
 
-def _cancel(queue: Queue, ids: list[str]) -> None:
+def _read(path: Path) -> Ledger | None:
+    """Return a ledger, unless it has no jobs to answer for."""
     try:
-        queue.cancel(ids)
-    except QueueError:
-        if any(job in ids for job in queue.jobs()):  # and not that one of them had just ended
-            raise
+        lines: list[dict[str, Any]] = list(map(json.loads, path.read_bytes().split(b"\n")[:-1]))
+        if not lines:  # its driver was killed before it could submit
+            path.unlink()
+            return None
+        head, options = lines[0], dict(lines[0]["queue"])
+        queue = QUEUES[options.pop("system")](head["name"], place=head.get("place", {}), **options)
+        ids = [each["job"] for each in lines[1:]]
+    except (ValueError, KeyError, TypeError) as error:
+        raise QueueError(
+            f"the record of jobs in {path} is damaged ({error}). Cancel them, and delete it"
+        ) from None
+    original = Path(head.get("folder", path.parent), _FILE)
+    if os.access(original, os.F_OK) and not original.samefile(path):
+        return None  # this store is a copy, and the first one's run may well be going on
+    return Ledger(path, queue, ids)

@@ -1,19 +1,16 @@
-"""Talking to SLURM and HTCondor through their commands. No shell is involved."""
+"""What every batch system is asked, through its commands. No shell is involved."""
 
+import abc
 import enum
-import itertools
-import json
-import os
-import re
 import subprocess
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from workflow.errors import RunError
 
-COMMAND_TIMEOUT_S = 120
+COMMAND_TIMEOUT_S = 120.0
 
 
 class QueueError(RunError):
@@ -21,119 +18,104 @@ class QueueError(RunError):
 
 
 class State(enum.Enum):
-    WAITING = enum.auto()
+    WAITING = enum.auto()  # for a node, or for its input files
     RUNNING = enum.auto()
     HELD = enum.auto()  # it will never start by itself
-    ENDING = enum.auto()
+    ENDING = enum.auto()  # it has stopped, but is still in the queue
+    GONE = enum.auto()
 
 
 class Entry(NamedTuple):
     """A job as the queue shows it."""
 
     state: State
+    reason: str = ""
+    start: str = ""  # changes when the job is started afresh
+    unmatched: bool = False  # no node was found for it, and `explain` may say why
+
+
+@dataclass
+class Queue(abc.ABC):
+    """One run's jobs at one scheduler.
+
+    Ids are reused, and each scheduler has its own. So an id alone never selects a job: every
+    listing and cancellation also demands the run's unique name.
+
+    Attributes
+    ----------
+    submit_options, cancel_options
+        The user's additions to those commands' lines.
+    place
+        What identifies the scheduler that takes the jobs. It is empty until `locate` is called.
+    """
+
     name: str
-    reason: str
-
-
-@dataclass(frozen=True)
-class Queue:
-    """A batch system. `submit_options` and `cancel_options` go on those commands' lines."""
-
-    system: str
     submit_options: Sequence[str] = ()
     cancel_options: Sequence[str] = ()
+    place: dict[str, str] = field(default_factory=dict)
 
-    def submit(self, script: str, name: str, folder: Path) -> str:
+    system: ClassVar[str]
+    commands: ClassVar[tuple[str, ...]]
+
+    @abc.abstractmethod
+    def locate(self) -> None:
+        """Find which scheduler would take a job now, and keep to it."""
+
+    @abc.abstractmethod
+    def reach(self) -> None:
+        """Direct commands to the scheduler in `place`, from another process or machine."""
+
+    @abc.abstractmethod
+    def submit(self, script: str, folder: Path) -> str:
         """Submit a job from `folder`, and return its id."""
-        if self.system == "slurm":  # by standard input, so that the script's keys touch no disk
-            answer = _call(["sbatch", f"--job-name={name}", *self.submit_options], folder, script)
-            found = re.search(r"(?m)^(?:Submitted batch job )?(\d+)\b", answer)
-        else:
-            (folder / "worker.sub").write_text(script, encoding="utf-8")
-            command = ["condor_submit", "-batch-name", name, *self.submit_options, "worker.sub"]
-            found = re.search(r"submitted to cluster (\d+)", answer := _call(command, folder))
-        if not found:
-            raise QueueError(f"there is no job id in the answer to a submission: {answer!r}")
-        return found[1]
 
-    def jobs(self) -> dict[str, Entry]:
-        """Return this user's jobs by id."""
-        return self._slurm_jobs() if self.system == "slurm" else self._condor_jobs()
+    @abc.abstractmethod
+    def jobs(self, submitted: Sequence[str]) -> dict[str, Entry]:
+        """Return the run's jobs by id, among them any that are missing from `submitted`."""
 
-    def cancel(self, ids: list[str]) -> None:
-        if ids:
-            _call(
-                ["scancel" if self.system == "slurm" else "condor_rm", *self.cancel_options, *ids]
-            )
+    @abc.abstractmethod
+    def cancel(self, ids: Sequence[str]) -> None:
+        """Cancel these jobs, if they are the run's. It may fail for one that has just ended."""
 
-    def _slurm_jobs(self) -> dict[str, Entry]:
-        listing = _call(
-            ["squeue", "--noheader", "--all", f"--user={os.getuid()}", "-o", "%i|%T|%r|%j"]
-        )
-        jobs = {}
-        for job, state, reason, name in re.findall(r"(?m)^(\d+)\|(\w+)\|(.*?)\|(.*)$", listing):
-            if state == "PENDING" and _NEVER_STARTS.search(reason):
-                jobs[job] = Entry(State.HELD, name, reason)
-            else:
-                jobs[job] = Entry(_SLURM_STATES.get(state, State.WAITING), name, reason)
-        return jobs
+    def rehearse(self, script: str) -> None:
+        """Raise if the scheduler says that it could not run such a job. Nothing is submitted."""
+        return
 
-    def _condor_jobs(self) -> dict[str, Entry]:
-        schedd = [
-            word
-            for flag, value in itertools.pairwise(self.submit_options)
-            if flag in ("-name", "-remote", "-pool")
-            for word in (flag.replace("-remote", "-name"), value)
-        ]
-        attributes = "ClusterId,JobStatus,JobBatchName,HoldReason,HoldReasonCode"
-        listing = _call(["condor_q", *schedd, "-json", "-attributes", attributes])
-        try:
-            ads = json.loads(listing.strip() or "[]")
-        except ValueError:
-            raise QueueError(f"condor_q did not answer in JSON: {listing[:200]!r}") from None
-        return {
-            str(ad["ClusterId"]): Entry(
-                State.WAITING
-                if ad.get("HoldReasonCode") == _SPOOLING_INPUT
-                else _CONDOR_STATES.get(ad["JobStatus"], State.WAITING),
-                ad.get("JobBatchName", ""),
-                ad.get("HoldReason", ""),
-            )
-            for ad in ads
-        }
+    def explain(self, job: str) -> str:
+        """Say why a waiting job fits no node, if that is so and the listing does not tell."""
+        return ""
+
+    def fetch_logs(self, entries: Mapping[str, Entry]) -> None:
+        """Bring home any logs that the scheduler holds back, as far as that can be done."""
+        return
 
 
-_SLURM_STATES = {"RUNNING": State.RUNNING, "COMPLETING": State.ENDING}
-# A request that exceeds a limit on single jobs is accepted, and then waits for ever.
-_NEVER_STARTS = re.compile(
-    r"Partition(Config|NodeLimit|TimeLimit)|Invalid(Account|QOS)|BadConstraints|PerJob|"
-    r"launch.failed"
-)
-_CONDOR_STATES = {
-    2: State.RUNNING,
-    3: State.ENDING,
-    4: State.ENDING,
-    5: State.HELD,
-    6: State.ENDING,
-}
-_SPOOLING_INPUT = 16
-
-
-def _call(command: list[str], folder: Path | None = None, text: str = "") -> str:
+def call(
+    command: Sequence[str],
+    *,
+    folder: Path | None = None,
+    text: str = "",
+    environment: Mapping[str, str] | None = None,
+    timeout_s: float = COMMAND_TIMEOUT_S,
+) -> subprocess.CompletedProcess[str]:
+    """Run a command that must succeed."""
     try:
         result = subprocess.run(
             command,
             cwd=folder,
+            env=environment,
             input=text,
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            timeout=COMMAND_TIMEOUT_S,
+            timeout=timeout_s,
             start_new_session=True,  # Ctrl-C must not cut a cancellation short
             check=False,
         )
-    except (OSError, subprocess.TimeoutExpired) as error:
+    except subprocess.TimeoutExpired:
+        raise QueueError(f"{command[0]} did not answer within {timeout_s:g} s") from None
+    except OSError as error:
         raise QueueError(f"{command[0]} could not be run: {error}") from None
     if result.returncode:
         raise QueueError(f"{command[0]} failed: {(result.stderr + result.stdout).strip()}")
-    return result.stdout
+    return result

@@ -1,31 +1,36 @@
 """A batch site's settings: dask-jobqueue's configuration, with a profile laid over it."""
 
-import difflib
 import re
 import shutil
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dask
-import yaml
 from dask.utils import parse_timedelta
 
-from workflow.clusters.jobqueue import JOB_CLASSES
+from workflow.clusters.jobqueue import defaults
+from workflow.clusters.ledger import QUEUES
+from workflow.clusters.profiles import hyphenated, merged, read_profile
 from workflow.clusters.queues import Queue
+from workflow.clusters.site_checks import check_settings, slurm_option
 from workflow.errors import InputError
-from workflow.inputs.text_files import read_text
+from workflow.progress import say
 
-COMMANDS = {
-    "slurm": ("sbatch", "squeue", "scancel"),
-    "htcondor": ("condor_submit", "condor_q", "condor_rm"),
+OWN_DEFAULTS = {"tls": True, "workers": 10, "poll-interval": "60s", "connect-timeout": "300s"}
+_OLDER_NAMES = {
+    "extra": "worker-extra-args",
+    "env-extra": "job-script-prologue",
+    "job-extra": "job-extra-directives",
+    "header-skip": "job-directives-skip",
+    "project": "account",
 }
-OWN_DEFAULTS = {"tls": True, "workers": 10, "poll-interval": "5s", "connect-timeout": "300s"}
 
 
 @dataclass(frozen=True)
 class Site:
-    """`jobqueue` holds dask-jobqueue's keys for `system`, spelt with hyphens."""
+    """`jobqueue` holds dask-jobqueue's keys for `system`, by their present names, with hyphens."""
 
     system: str
     jobqueue: dict[str, Any]
@@ -49,13 +54,25 @@ class Site:
         options = {key.replace("-", "_"): value for key, value in given.items()}
         return options if "host" in options else {"interface": self.jobqueue["interface"]} | options
 
-    @property
-    def queue(self) -> Queue:
-        extras = (self.jobqueue.get(f"{each}-command-extra") or [] for each in ("submit", "cancel"))
-        return Queue(self.system, *(list(map(str, each)) for each in extras))
+    def log_folder(self, run_folder: Path) -> Path:
+        """Return where jobs write their output: the site's choice, or else the run's folder."""
+        chosen = self.jobqueue["log-directory"]
+        return Path(str(chosen)).expanduser().absolute() if chosen else run_folder
+
+    def new_queue(self) -> Queue:
+        """Return the queue of a new run. A name that the user gave its jobs begins the run's."""
+        stem = str(self.jobqueue["name"])
+        if self.system == "slurm":
+            stem = slurm_option(self.jobqueue, "--job-name", "-J") or stem
+        stem = (
+            "mismatch" if stem == defaults(self.system)["name"] else re.sub(r"[^\w.-]", "_", stem)
+        )
+        extras = (self.jobqueue[f"{each}-command-extra"] for each in ("submit", "cancel"))
+        submit, cancel = (list(map(str, each or [])) for each in extras)
+        return QUEUES[self.system](f"{stem}-{uuid.uuid4().hex[:12]}", submit, cancel)
 
     def check_commands(self) -> None:
-        for command in COMMANDS[self.system]:
+        for command in QUEUES[self.system].commands:
             if not shutil.which(command):
                 raise InputError(
                     f"{command} is not on the PATH; is this a {self.system} login node?"
@@ -64,77 +81,64 @@ class Site:
 
 def load_site(choice: str) -> Site:
     """Return the site for "slurm", "htcondor" or the path of a profile."""
-    profile = {"jobqueue": {choice: {}}} if choice in COMMANDS else _read_profile(choice)
+    profile = {"jobqueue": {choice: {}}} if choice in QUEUES else read_profile(choice)
     try:
-        sections = _merged("", {"jobqueue": {}, "mismatch": {}}, profile)
+        sections = merged("", {"jobqueue": {}, "mismatch": {}}, profile)
         systems = sections["jobqueue"].keys()
-        if len(systems) != 1 or not systems <= COMMANDS.keys():
+        if len(systems) != 1 or not systems <= QUEUES.keys():
             raise ValueError("jobqueue must have exactly one section, slurm or htcondor")
         ((system, given),) = sections["jobqueue"].items()
-        usual = _hyphenated(dask.config.get(f"jobqueue.{JOB_CLASSES[system].config_name}"))
-        jobqueue = _merged(f"jobqueue.{system}.", usual, given)
-        own = _merged("mismatch.", OWN_DEFAULTS, dask.config.get("mismatch", {}))
-        own = _merged("mismatch.", own, sections["mismatch"])
+        jobqueue = _jobqueue_settings(system, given)
+        own = merged("mismatch.", OWN_DEFAULTS, dask.config.get("mismatch", {}))
+        own = merged("mismatch.", own, sections["mismatch"])
         times = [_seconds(own, key) for key in ("poll-interval", "connect-timeout")]
-        site = Site(system, jobqueue, own["tls"], own["workers"], *times)
-        _check(site)
+        check_settings(system, jobqueue, own["workers"])
     except ValueError as error:
         raise InputError(f"{choice}: {error}") from None
-    return site
+    return Site(system, jobqueue, own["tls"], own["workers"], *times)
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses repeated keys, and keeps 12:00:00 as text where YAML 1.1 would make it 43200."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in keys[:index]:
-                raise yaml.YAMLError(f"line {key.start_mark.line + 1}: {key.value} is given twice")
-        return super().construct_mapping(node, deep)
-
-    def construct_integer(self, node: yaml.ScalarNode) -> int | str:
-        as_text = ":" in node.value or (node.value.startswith("0") and node.value != "0")
-        return node.value if as_text else self.construct_yaml_int(node)
-
-
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
-
-
-def _read_profile(name: str) -> Any:
-    path = Path(name).expanduser()
-    if not path.exists():
-        raise InputError(
-            f"--cluster is local, slurm, htcondor or a profile; there is no file {name}"
+def _jobqueue_settings(system: str, given: Any) -> dict[str, Any]:
+    prefix, known = f"jobqueue.{system}.", defaults(system)
+    known |= {old: known[new] for old, new in _OLDER_NAMES.items() if new in known}
+    known.setdefault("submit-command-extra", [])
+    usual = hyphenated(dask.config.get(prefix[:-1]))
+    for key in sorted(usual.keys() - known.keys()):  # other programs share that configuration
+        say(
+            f"Warning: {prefix}{key} in Dask's configuration means nothing here, and has no effect."
         )
-    try:
-        return yaml.load(read_text(path), _Loader)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{name} is not valid YAML: {error}") from None
+    usual = merged(prefix, known, {key: usual[key] for key in usual if key in known})
+    settings = merged(prefix, usual, given)
+    in_profile = hyphenated(given or {})
+    for old, new in _OLDER_NAMES.items():
+        if older := settings.pop(old, None):
+            first, second = older, settings[new]
+            if old in in_profile and new not in in_profile:
+                first, second = second, first
+            elif (old in in_profile) == (new in in_profile) and _contradict(first, second):
+                raise ValueError(f"{prefix}{old} is an older name of {new}, and the two disagree")
+            settings[new] = _joined(first, second)
+    if settings["shared-temp-directory"]:
+        say(f"Note: {prefix}shared-temp-directory is not needed, since keys travel with the jobs.")
+    if isinstance(queue := settings.get("queue"), list | str):
+        names = map(str, queue) if isinstance(queue, list) else queue.split(",")
+        settings["queue"] = ",".join(name.strip() for name in names) or None
+    return {"cancel-command-extra": []} | settings
 
 
-def _hyphenated(section: dict[Any, Any]) -> dict[str, Any]:
-    return {str(key).replace("_", "-"): value for key, value in section.items()}
+def _contradict(first: Any, second: Any) -> bool:
+    if isinstance(first, dict):
+        return any(second.get(key, value) != value for key, value in first.items())
+    return not isinstance(first, list) and second not in (None, first)
 
 
-def _merged(prefix: str, usual: dict[str, Any], given: Any) -> dict[str, Any]:
-    """Lay given values over the usual ones, whose keys and kinds they must have."""
-    if not isinstance(given, dict | None):
-        raise ValueError(f"{prefix[:-1] or 'a profile'} must be a section of keys and values")
-    given = {key: value for key, value in _hyphenated(given or {}).items() if value is not None}
-    for key, value in given.items():
-        if key not in usual:
-            close = difflib.get_close_matches(key, usual, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(usual)}"
-            raise ValueError(f"unknown key {prefix}{key}; {hint}")
-        for kind, words in (list, "a list"), (dict, "a section"), (bool, "true or false"):
-            if isinstance(usual[key], kind) and not isinstance(value, kind):
-                raise ValueError(f"{prefix}{key} must be {words}, not {value!r}")
-        if isinstance(value, str) and "\n" in value.strip():
-            raise ValueError(f"{prefix}{key} must be one line")
-        if "\ufffd" in str(value):
-            raise ValueError(f"{prefix}{key} has a character that is not UTF-8; save it as UTF-8")
-    return usual | given
+def _joined(first: Any, second: Any) -> Any:
+    """Return what two spellings of a setting say together. The second has the last word."""
+    if isinstance(first, dict):
+        return first | second
+    if isinstance(first, list):
+        return first if first == second else first + second
+    return second or first
 
 
 def _seconds(own: dict[str, Any], key: str) -> float:
@@ -144,20 +148,3 @@ def _seconds(own: dict[str, Any], key: str) -> float:
     except (ValueError, KeyError, TypeError, IndexError):
         pass
     raise ValueError(f"mismatch.{key} must be a time such as 30s, not {own[key]!r}")
-
-
-def _check(site: Site) -> None:
-    counts = {key: site.jobqueue[key] for key in ("cores", "processes")} | {"workers": site.workers}
-    for key, count in counts.items():
-        if count is not None and (type(count) is not int or count < 1):
-            raise ValueError(f"{key} must be a whole number above 0, not {count!r}")
-    if site.processes > site.cores:
-        raise ValueError(f"processes = {site.processes} exceeds cores = {site.cores}")
-    for key in "memory", "disk":
-        if (size := site.jobqueue.get(key)) is not None:
-            try:
-                enough = dask.utils.parse_bytes(size) >= 10**6
-            except (ValueError, AttributeError):
-                enough = False
-            if not enough:
-                raise ValueError(f"{key} must be a size with its unit, such as 2GB, not {size!r}")

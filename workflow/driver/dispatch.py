@@ -2,11 +2,16 @@
 
 import contextlib
 import errno
+import itertools
 import time
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task
 from dask.typing import Key
 from distributed import Future, KilledWorker, as_completed
 from distributed.client import FutureCancelledError
@@ -28,6 +33,9 @@ from workflow.tasks.releases import OtherReleaseError, release
 
 POLL_S = 0.1
 TASKS_AT_ONCE = 6000
+TASKS_A_THREAD = 3  # when results come back: one running, one next, and one on its way here
+RESULTS_AT_ONCE = 32  # of up to 8 MB each
+FETCH_TIMEOUT_S = 10.0
 MAX_FULL_DISK_FAILURES = 8  # in a row, after which more computing would only be thrown away
 
 
@@ -48,7 +56,7 @@ class Pass:
         self._store, self._claim, self._pool = state.store, claim, pool
         self._graph = Graph(state.store)
         self._pending = pending_efforts(state)
-        self._progress = Progress([cost for _, cost in self._pending])
+        self._progress = Progress([effort for _, effort in self._pending])
         self._full_disk_failures = 0
 
     @property
@@ -59,7 +67,7 @@ class Pass:
     def in_graph(self) -> Reduction | None:
         """Submit the whole graph, whose tasks write to the store. Return None if any failed."""
         keys, last_key = self._graph.add_all(self._claim, [chunk for chunk, _ in self._pending])
-        costs = {key: cost for key, (_, cost) in zip(keys, self._pending, strict=True)}
+        efforts = {key: effort for key, (_, effort) in zip(keys, self._pending, strict=True)}
         client, futures = self._pool.client, []
         under_way = as_completed(loop=client.loop)
 
@@ -74,7 +82,7 @@ class Pass:
 
         with contextlib.closing(self._progress), _released(futures):
             for future in in_parts():
-                with self._outcome(costs[future.key]):
+                with self._outcome(efforts[future.key]):
                     if future.status in ("error", "cancelled"):
                         future.result()
             if self.failures:
@@ -89,8 +97,8 @@ class Pass:
     def through_driver(self) -> Reduction | None:
         """Have results come back to be written here, for workers that cannot see the store.
 
-        The driver holds one chunk at a time. Only a few tasks for each thread are under way, so
-        results cannot pile up on the workers either.
+        Only a few tasks for each thread are under way, so results cannot pile up on the workers.
+        They are sent and fetched in batches, which costs the driver far less than one by one.
         """
         client, io = self._pool.client, ChunkIO(self._store.path)
         waiting, under_way = deque(self._pending), as_completed(loop=client.loop)
@@ -99,30 +107,40 @@ class Pass:
 
         def top_up() -> None:
             nonlocal searches
-            while waiting and len(submitted) < 2 * self._pool.threads + 2:
-                chunk, cost = waiting.popleft()
+            room = TASKS_A_THREAD * self._pool.threads + 2 - len(submitted)
+            if not waiting or room <= 0:
+                return
+            layer: dict[Key, Task] = {}
+            needed: set[Key] = set()
+            for _ in range(min(room, len(waiting))):
+                chunk, effort = waiting.popleft()
                 row, references = self._graph.row(chunk)
-                keys = [each.key for each in references]
-                searches = {
-                    key: searches.get(key) or self._graph.submit(client, [key])[0]
-                    for key in set(keys)
-                }
-                arguments = row, chunk, io.read_records(chunk), [searches[key] for key in keys]
+                needed.update(each.key for each in references)
                 key = self._graph.trials_key(chunk)
-                under_way.add(
-                    client.submit(
-                        tasks.on_worker, release(), tasks.advance_chunk, *arguments, key=key
-                    )
-                )
-                submitted[key] = chunk, cost
+                held = io.read_records(chunk)  # mostly zeros, which need not travel
+                records = held if held.any() else Task(None, np.zeros, held.shape)
+                advance = partial(tasks.advance_chunk, row, chunk)
+                arguments = release(), advance, records, List(*references)
+                # Dask would otherwise heap these on the few workers that hold their metrics.
+                layer[key] = Task(key, tasks.on_worker, *arguments, _data_producer=True)
+                submitted[key] = chunk, effort
+            if new := [key for key in needed if key not in searches]:
+                searches |= dict(zip(new, self._graph.submit(client, new), strict=True))
+            graph = HighLevelGraph({"trials": layer}, {"trials": set()})
+            under_way.update(client.get(graph, list(layer), sync=False))
+            searches = {key: searches[key] for key in needed}
 
         with contextlib.closing(self._progress):
             top_up()
-            for future in self._completions(under_way):
-                chunk, cost = submitted.pop(future.key)
-                with self._outcome(cost), _released([future]):
-                    tasks.save(io, chunk, self._result(future))
-                top_up()
+            for ended in self._batches(under_way):
+                for part in slices(len(ended), RESULTS_AT_ONCE):
+                    fetched = self._fetch(ended[part])
+                    for future in ended[part]:
+                        chunk, effort = submitted.pop(future.key)
+                        with self._outcome(effort), _released([future]):
+                            advance = fetched.pop(future.key, None) or self._result(future)
+                            tasks.save(io, chunk, advance)
+                    top_up()
         if self.failures:
             return None
         say("Merging and fitting.")
@@ -130,13 +148,29 @@ class Pass:
         return reduction
 
     def _completions(self, futures: as_completed, until: int = 0) -> Iterator[Future]:
+        return itertools.chain.from_iterable(self._batches(futures, until))
+
+    def _batches(self, futures: as_completed, until: int = 0) -> Iterator[list[Future]]:
         """Yield futures as they end, until so many are left. Look after the pool meanwhile."""
         while futures.count() > until:
             self._tend()
             if batch := futures.next_batch(block=False):
-                yield from batch
+                yield batch
             else:
                 time.sleep(POLL_S)
+
+    def _fetch(self, futures: list[Future]) -> dict[Key, Any]:
+        """Return the results that can be had in one request. `_result` deals with any trouble."""
+        client = self._pool.client
+        ready = {future.key: future for future in futures if future.status == "finished"}
+
+        async def gather() -> dict[Key, Any]:
+            return await client.gather(ready, asynchronous=True)
+
+        try:
+            return client.sync(gather, callback_timeout=FETCH_TIMEOUT_S)
+        except (Exception, FutureCancelledError):
+            return {}
 
     def _result(self, future: Future) -> Any:
         """Fetch a result. If its worker has just died, it takes another to compute it again."""
@@ -157,7 +191,7 @@ class Pass:
         self._pool.tend(finished=self.finished, left=max(1, left))
 
     @contextlib.contextmanager
-    def _outcome(self, cost: float | None) -> Iterator[None]:
+    def _outcome(self, effort: float | None) -> Iterator[None]:
         """Count a task as finished or failed. What would fail every task ends the pass."""
         try:
             yield
@@ -173,9 +207,9 @@ class Pass:
                 raise RunError(f"the disk is full: {describe(error)}") from error
         else:
             self._full_disk_failures = 0
-            if cost is not None:
+            if effort is not None:
                 self.finished += 1
-                self._progress.advance(cost)
+                self._progress.advance(effort)
 
 
 @contextlib.contextmanager
