@@ -135,17 +135,10 @@ class Weave:
             for order, spin in enumerate(box[3:], 1)
         ]
         margin = 2 * sum(drifts) + MAX_DOPPLER_SHIFT * box[2, 1] + SPARE_HZ  # banks are padded
-        first, last = ((box[2] + [-margin, margin]) * SFT_SECONDS).astype(int).tolist()
+        band_hz = box[2, 0] - margin, box[2, 1] + margin
         for name, times in self.timestamps.items():
-            noise = generator.standard_normal((len(times), 2 * (last - first)), np.float32)
-            noise *= self.sqrt_psd[name] * math.sqrt(SFT_SECONDS) / 2
-            sfts = lalpulsar.CreateSFTVector(len(times), last - first)
-            for sft, time, bins in zip(sfts.data, times.tolist(), noise, strict=True):
-                sft.name, sft.epoch = name, lal.LIGOTimeGPS(time)
-                sft.f0, sft.deltaF = first / SFT_SECONDS, 1 / SFT_SECONDS
-                sft.data.data[:] = bins.view(np.complex64)
             path = self._folder / f"{name}.sft"
-            lalpulsar.WriteSFTVector2NamedFile(sfts, str(path), "rectangular", 0, "noise")
+            write_noise_sfts(path, name, times, band_hz, self.sqrt_psd[name], generator)
         return {"sft_files": ";".join(f"{name}.sft" for name in self.timestamps)}
 
     def _box(self, signal: Array) -> Array:
@@ -201,6 +194,26 @@ def real_weave(case: Case, **options: object) -> Iterator[Weave]:
     """Set up the real Weave in a temporary folder."""
     with tempfile.TemporaryDirectory() as folder:
         yield Weave(case, Path(folder), **options)
+
+
+def write_noise_sfts(
+    path: Path,
+    detector: str,
+    times: Array,
+    band_hz: tuple[float, float],
+    sqrt_psd: float,
+    generator: np.random.Generator,
+) -> None:
+    """Write one detector's SFTs of white Gaussian noise."""
+    first, last = (int(each * SFT_SECONDS) for each in band_hz)
+    noise = generator.standard_normal((len(times), 2 * (last - first)), np.float32)
+    noise *= sqrt_psd * math.sqrt(SFT_SECONDS) / 2
+    sfts = lalpulsar.CreateSFTVector(len(times), last - first)
+    for sft, time, bins in zip(sfts.data, times.tolist(), noise, strict=True):
+        sft.name, sft.epoch = detector, lal.LIGOTimeGPS(time)
+        sft.f0, sft.deltaF = first / SFT_SECONDS, 1 / SFT_SECONDS
+        sft.data.data[:] = bins.view(np.complex64)
+    lalpulsar.WriteSFTVector2NamedFile(sfts, str(path), "rectangular", 0, "noise")
 
 
 def _child_seconds() -> float:

@@ -12,12 +12,15 @@ from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
 from workflow.searches.cost import cost
 from workflow.searches.depth import Depth, depth
+from workflow.searches.plan import plan
+from workflow.searches.planning.result import Plan
 from workflow.searches.prediction import Prediction, predict
 
 __all__ = [
     "Cost",
     "Depth",
     "InputError",
+    "Plan",
     "Prediction",
     "RunError",
     "cost",
@@ -25,6 +28,7 @@ __all__ = [
     "depth",
     "open_store",
     "paper_summary",
+    "plan",
     "predict",
     "read_setup",
     "read_sky",

@@ -60,11 +60,7 @@ class CostModel:
         timing: Timing | None = None,
         random_origin: bool = False,
     ) -> None:
-        if all_sky and len(ranges.tiled) < max(len(ranges.spindowns), 1):
-            raise ValueError(
-                "an all-sky search needs a range of f1dot, and of any higher spindown, whose ends "
-                "differ: lalpulsar_Weave cannot tile the sky without that"
-            )
+        ranges.check_tiles_the_sky(all_sky)
         self.ranges, self.timing, self._random_origin = ranges, timing or Timing(), random_origin
         self._metrics = TiledMetrics(setup, ranges.tiled, all_sky=all_sky, lattice=lattice)
         self.lattice, observed_s = self._metrics.lattice, setup.observed_s
@@ -79,7 +75,10 @@ class CostModel:
         self, semi_max: float, coh_max: float, division: Division, *, rough: bool = False
     ) -> Cost:
         """Return the cost of a search. A `rough` one is good to about a tenth, and far quicker."""
-        jobs = self.sample_jobs(semi_max, coh_max, division, rough=rough)
+        return self.summary(self.sample_jobs(semi_max, coh_max, division, rough=rough), division)
+
+    def summary(self, jobs: list[Job], division: Division) -> Cost:
+        """Return the cost that `sample_jobs` gives."""
         total = self.total(jobs, np.array([division.bands]), division.f1dot_slices)
         return Cost(
             semi_templates=total["semi_templates"].item(),

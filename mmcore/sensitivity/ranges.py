@@ -104,6 +104,14 @@ class Ranges:
         low, high = self.band_hz
         return Division(max(1, math.ceil((high - low) / job_band_hz - 1e-6)), f1dot_slices)
 
+    def check_tiles_the_sky(self, all_sky: bool) -> None:
+        """Refuse ranges with which Weave cannot search the whole sky."""
+        if all_sky and len(self.tiled) < max(len(self.spindowns), 1):
+            raise ValueError(
+                "an all-sky search needs a range of f1dot, and of any higher spindown, whose ends "
+                "differ: lalpulsar_Weave cannot tile the sky without that"
+            )
+
     @property
     def whole(self) -> Array:
         """The ranges of (f, f1dot, ...) over the whole band: (spins, 2)."""

@@ -17,6 +17,7 @@ COMMANDS = (
     "depth",
     "cost",
     "fit",
+    "plan",
     "predict",
     "report",
     "run",

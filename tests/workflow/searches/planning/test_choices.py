@@ -1,0 +1,111 @@
+"""The planner's parts, without simulations."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mmcore
+from mmcore.sensitivity.spindown_order import neglect_mismatch
+from tests.workflow.searches.planning.plans import DAY, FUTURE, START, TINY, with_target
+from workflow.searches.planning.advice import advice
+from workflow.searches.planning.candidates import cost_model, search_of
+from workflow.searches.planning.commands import planned_sfts
+from workflow.searches.planning.optimiser import Optimiser
+from workflow.searches.planning.plan_file import load_plan
+from workflow.searches.planning.problem import Candidate
+from workflow.searches.planning.runs import lay_out
+from workflow.searches.planning.spending import Limits, spend
+
+
+def laid_out(plan, days, share=1):
+    problem = load_plan(plan)
+    layout = lay_out(problem.run, problem.run.window(share), days * DAY, problem.lengths_s)
+    return problem, layout, *search_of(problem, layout)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_optimiser_finds_the_top_of_a_tilted_hill(seed):
+    random = np.random.default_rng(seed)
+    top = np.log([random.uniform(1.5, 8), random.uniform(40, 200), random.uniform(1, 30)])
+
+    def height(trial):
+        layout = trial.layout
+        days = layout.length_s / DAY, (layout.end - layout.start) / DAY
+        length, span, ratio = np.log([*days, trial.ratio or 1e3]) - top
+        return math.exp(
+            -0.1 * (length + span / 2) ** 2 - 0.1 * span**2 - 0.02 * (ratio - length) ** 2
+        )
+
+    def evaluate(_stage, trials):
+        return [Candidate(merit=height(trial), depth=trial.seed) for trial in trials]
+
+    outcome = Optimiser(load_plan(FUTURE), evaluate).run(other_budgets=())
+    assert height(outcome.trial) > 0.99
+    assert len(outcome.tried) < 130
+    # The winner's depth is from a seed that nothing was chosen with.
+    others = {trial.seed for trial in outcome.tried if trial != outcome.trial}
+    assert outcome.winner.depth not in others
+
+
+@pytest.mark.parametrize(("ratio", "memory_bytes", "job_hours"), [(4, 2e8, None), (1, None, 0.1)])
+def test_the_budget_is_spent_within_a_jobs_limits(ratio, memory_bytes, job_hours):
+    problem, _, setup, ranges = laid_out(FUTURE, 8, 0.4)
+    limits = Limits(30, memory_bytes, job_hours)
+    bought = spend(cost_model(problem, setup, ranges), ratio, limits, exact=True)
+    assert not bought.fault
+    assert 0.97 * 30 < bought.cost.core_hours <= 30
+    assert bought.cost.memory_bytes < (memory_bytes or math.inf)
+    assert bought.cost.job_hours <= (job_hours or math.inf)
+    assert bought.semi_max == pytest.approx(ratio * bought.coh_max, rel=1e-3)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_a_neglected_spindown_loses_what_the_metric_says(order):
+    setup = mmcore.Setup(mmcore.paper_setup(4, 60, 0.5).segments, spindowns=order)
+    spins, size = mmcore.supersky_metrics(setup).semi.matrix[2:, 2:], 1e-6 ** (order + 1)
+    scales = np.sqrt(np.diag(spins))
+    marginal = scales[-2] ** 2 / np.linalg.inv(spins / np.outer(scales, scales))[-2, -2]
+    assert neglect_mismatch(setup.segments, order, size) == pytest.approx(marginal * size**2, 1e-3)
+
+
+@pytest.mark.parametrize(("age_years", "order"), [(1e6, 1), (1000, 2), (30, 3)])
+def test_a_younger_star_gets_more_spindowns(age_years, order):
+    plan = with_target(FUTURE, f1dot=None, age_years=age_years)
+    _, _, setup, ranges = laid_out(plan, 10)
+    assert setup.spindowns == len(ranges.spindowns) == order
+
+
+def notes_on(plan, days, **winner):
+    problem, layout, setup, ranges = laid_out(plan, days)
+    cost = cost_model(problem, setup, ranges).cost(1, 0.5, ranges.divided(0.1), rough=True)
+    facts = {"semi_max": 1, "coh_max": 0.5, "cost": cost} | winner
+    return " ".join(advice(problem, layout, setup, ranges, Candidate(**facts)))
+
+
+def test_edges_and_missing_spindowns_are_told():
+    quiet = with_target(FUTURE, f1dot=[-1e-11, 0]) | {"budget_core_hours": 1e-9}
+    assert notes_on(quiet, 10) == ""
+    assert "shortest that lalpulsar_WeaveSetup takes" in notes_on(quiet, 0.94)
+    assert "longest that t_coh_days allows" in notes_on(quiet | {"t_coh_days": [1, 10]}, 10)
+    assert "one coherent segment" in notes_on(quiet, 200)
+    assert "coarsest" in notes_on(quiet, 10, semi_max=300)
+    assert "spends only" in notes_on(quiet | {"budget_core_hours": 1e9}, 10)
+    assert "Add f2dot = [0, 7e-18]" in notes_on(FUTURE, 10)  # 7 f1dot^2 / f
+    assert "another spindown" not in notes_on(with_target(FUTURE, f2dot=[0, 7e-18]), 10)
+    young = with_target(FUTURE, f1dot=None, age_years=30, spindowns=2)
+    assert "Raise spindowns" in notes_on(young, 10)
+
+
+def test_a_short_span_is_taken_where_the_data_are():
+    data = {"H1": [[START, START + DAY], [START + 70 * DAY, START + 80 * DAY]]}
+    _, _, setup, _ = laid_out(TINY | {"data": data}, 2, 0.25)
+    assert setup.segments.min() == START + 70 * DAY
+    assert setup.observed_s.sum() == 10 * DAY
+
+
+def test_an_sft_that_is_alone_in_its_segment_is_left_out():
+    data = {"H1": [[START, START + 2 * DAY]], "L1": [[START, START + DAY + 1800]]}
+    problem, _, setup, _ = laid_out(TINY | {"data": data}, 1)
+    kept, alone = planned_sfts(problem, setup, "L1")
+    assert (len(kept), alone.tolist()) == (48, [START + DAY])

@@ -1,0 +1,166 @@
+"""Whole plans, with few signals and on workers in this process."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import workflow
+from tests.workflow.searches.planning.plans import TINY, with_target
+from workflow.cli import main
+from workflow.searches.planning import candidates, optimiser
+from workflow.searches.planning.plan_file import load_plan
+
+SFT_FILES = "my sfts/*.sft;$(touch hacked)'"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_signals():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, count in {"CLIMB": 32, "CONTEST": 32, "FINAL": 256}.items():
+            patch.setattr(optimiser, f"{name}_SIGNALS", count)
+        patch.setattr(optimiser, "CONTESTANTS", 2)
+        patch.setattr(optimiser.Optimiser.run, "__defaults__", ((10,),))
+        yield
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plan")
+    for name, intervals in TINY["data"].items():
+        np.savetxt(folder / f"{name}.txt", intervals, "%d")
+        (folder / f"{name}-asd.txt").write_text("10 1e-23\n1000 1e-23\n")
+    (folder / "plan.toml").write_text(
+        f'budget_core_hours = 0.02\nmemory_gb = 0.2\nsft_files = "{SFT_FILES}"\n'
+        '[data]\nH1 = "H1.txt"\nL1 = "L1.txt"\n[asd]\nH1 = "H1-asd.txt"\nL1 = "L1-asd.txt"\n'
+        "[target]\nsky = [6.12, 1.03]\nband_hz = [100, 103]\nf1dot = [-3e-8, 0]\n"
+    )
+    return folder / "plan.toml"
+
+
+@pytest.fixture(scope="module")
+def made(source, client, few_signals):
+    return workflow.plan(source, source.with_name("a <b> folder"), client=client)
+
+
+def rows_of(folder):
+    with (folder / "candidates.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_cost_and_depth_agree_with_the_plan(made, source):
+    data = load_plan(source).run.data
+    setup = workflow.read_setup(
+        made.folder / "segments.txt", data=data, ref_time=made.setup.ref_time
+    )
+    search = {"semi_max": made.semi_max, "coh_max": made.coh_max, "sky": made.sky}
+    jobs = {"job_band_hz": made.cost.job_band_hz, "f1dot_slices": made.cost.f1dot_slices}
+    cost = workflow.cost(setup, **search, **made.ranges, **jobs, random_origin=True)
+    assert cost == made.cost
+    assert 0.9 * 0.02 < cost.core_hours <= 0.02
+    assert cost.memory_bytes < 0.2e9
+
+    false_alarm = 1 / cost.semi_templates
+    depth = workflow.depth(setup, frequency_hz=101.5, false_alarm=false_alarm, seed=9, **search)
+    assert made.threshold == pytest.approx(depth.threshold)
+    assert made.depth == pytest.approx(
+        depth.depth, abs=4 * np.hypot(made.depth_error, depth.depth_error)
+    )
+    assert made.h0 * made.depth * 1e23 == pytest.approx(1)
+
+
+def test_the_page_opens_offline_and_the_table_has_every_candidate(made):
+    page = (made.folder / "index.html").read_text()
+    links = set(re.findall(r'(?:src|href)="([^"]+)"', page)) - {"data:,"}
+    assert {"depth-by-length.png", "depth-by-budget.png", "cost.png", "h0.png"} <= links
+    assert all((made.folder / link).exists() for link in links)
+    rows = rows_of(made.folder)
+    assert len(rows) == len((made.folder / "journal.jsonl").read_text().splitlines()) - 1
+    assert all(float(x["core_hours"]) <= float(x["budget_core_hours"]) for x in rows if x["depth"])
+    (final,) = (row for row in rows if row["stage"] == "final")
+    assert float(final["depth"]) == pytest.approx(made.depth, rel=1e-5)
+
+
+def test_the_jobs_tile_the_ranges_and_the_users_text_stays_text(made, tmp_path):
+    echo = tmp_path / "lalpulsar_Weave"
+    echo.write_text('#!/bin/sh\nprintf "%s\\t" "$@"; echo\n')
+    echo.chmod(0o755)
+    folder = shutil.copytree(made.folder, tmp_path / "moved here")
+    (folder / "setup.fits").touch()
+    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+
+    def calls(*arguments):
+        command = ["sh", folder / "search.sh", *arguments]
+        text = subprocess.check_output(command, env=variables, cwd=tmp_path, text=True)
+        return [dict(x.partition("=")[::2] for x in line.split("\t")) for line in text.splitlines()]
+
+    jobs = calls()
+    assert len(jobs) == len({job["--output-file"] for job in jobs}) == made.cost.jobs > 1
+    assert {job["--sft-files"] for job in jobs} == {SFT_FILES}
+    assert not (tmp_path / "hacked").exists()
+    boxes = np.array(
+        [[job[key].split(",") for key in ("--freq", "--f1dot")] for job in jobs], float
+    )
+    assert len(np.unique(boxes, axis=0)) == len(boxes)
+    assert np.diff(boxes).prod(axis=1).sum() == pytest.approx(3 * 3e-8, rel=1e-6)
+    assert [boxes.min(axis=(0, 2)).tolist(), boxes.max(axis=(0, 2)).tolist()] == [
+        [100, -3e-8],
+        [103, 0],
+    ]
+    assert calls("1", "--toplist-limit=5") == [jobs[1] | {"--toplist-limit": "5"}]
+
+
+def test_a_stopped_plan_resumes_to_the_same_result(made, source, client, tmp_path, monkeypatch):
+    lines = (made.folder / "journal.jsonl").read_text().splitlines()
+    (tmp_path / "journal.jsonl").write_text("\n".join(lines[:-2])[:-40])  # cut within a line
+    real, calls = candidates.simulate, []
+
+    def fail_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1:
+            raise MemoryError("scripted")
+        return real(*arguments)
+
+    monkeypatch.setattr(candidates, "simulate", fail_once)
+    with pytest.raises(workflow.RunError, match=r"scripted\nFinished candidates are kept"):
+        workflow.plan(source, tmp_path, client=client)
+    again = workflow.plan(source, tmp_path, client=client)
+    assert 4 <= len(calls) <= 6
+    assert (again.depth, again.cost) == (made.depth, made.cost)
+    assert rows_of(tmp_path) == rows_of(made.folder)
+
+
+def test_the_command_prints_a_finished_plan_without_workers(made, source, capsys, monkeypatch):
+    monkeypatch.delattr("workflow.clusters.openers.LocalCluster")
+    assert main(["plan", str(source), "--output", str(made.folder), "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert facts == json.loads((made.folder / "plan.json").read_text())
+    for name in "t_coh_days", "n_segments", "semi_max", "coh_max", "depth", "core_hours":
+        assert facts[name] == getattr(made, name)
+
+
+def test_other_work_is_not_overwritten(made, client, tmp_path):
+    with pytest.raises(workflow.InputError, match=r"holds a plan with another .*target"):
+        workflow.plan(TINY, made.folder, client=client)
+    (tmp_path / "segments.txt").write_text("mine")
+    with pytest.raises(workflow.InputError, match=r"segments\.txt would be overwritten"):
+        workflow.plan(TINY, tmp_path, client=client)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("plan", "cause"),
+    [
+        (with_target(TINY, sky="all", band_hz=[500, 600]), "0.02 core-hours buys nothing"),
+        (TINY | {"memory_gb": 0.001}, "Raise memory_gb"),
+    ],
+)
+def test_a_plan_that_buys_nothing_says_why(plan, cause, client, tmp_path):
+    with pytest.raises(workflow.InputError, match=cause):
+        workflow.plan(plan, tmp_path, client=client)
+    assert not (tmp_path / "journal.jsonl").exists()

@@ -1,0 +1,1 @@
+"""The planner: which segments and maxima give the deepest search within a budget."""

@@ -1,0 +1,108 @@
+"""The task of one candidate: cut its segments, spend the budget, and simulate its depth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mmcore import Setup
+from mmcore.constants import DAY_S
+from mmcore.sensitivity.cost import CostModel
+from mmcore.sensitivity.ranges import Ranges
+from mmcore.sensitivity.spindown_order import neglect_mismatch
+from workflow.errors import InputError
+from workflow.searches.depth import depth
+from workflow.searches.planning.problem import Candidate, Problem, Trial
+from workflow.searches.planning.runs import Layout
+from workflow.searches.planning.spending import Limits, Purchase, spend
+
+NEGLIGIBLE_MISMATCH = 0.1  # at the worst corner of the ranges
+MOST_FALSE_ALARM = 1e-3  # for a template. Above it, noise near a signal passes for the signal.
+# Below this lalpulsar_WeaveSetup finds no all-sky metric with a second spindown.
+SHORTEST_WITH_F2DOT_S = 3 * DAY_S
+
+
+def evaluate(problem: Problem, trial: Trial) -> Candidate:
+    """Run a trial."""
+    try:
+        setup, ranges = search_of(problem, trial.layout)
+    except InputError as error:
+        return Candidate(t_coh_days=trial.layout.length_s / DAY_S, fault=str(error))
+    limits = Limits(trial.budget_core_hours, problem.memory_bytes, problem.job_hours)
+    ratio = trial.ratio if len(setup.segments) > 1 else 0
+    purchase = spend(cost_model(problem, setup, ranges), ratio, limits, exact=trial.exact)
+    return simulate(problem, setup, purchase, trial.signals, trial.seed)
+
+
+def search_of(problem: Problem, layout: Layout) -> tuple[Setup, Ranges]:
+    """Return a layout's setup, and the ranges with the spindowns that it must search."""
+    (segments, data), ranges = problem.run.cut(layout), problem.ranges
+    names = layout.detectors if data is None else tuple(data)
+    if not names:
+        raise InputError("too few SFTs")
+    while problem.chooses_spindowns and (order := len(ranges.spindowns)) > 1:
+        if (
+            neglect_mismatch(segments, order, np.abs(ranges.whole[order]).max())
+            > NEGLIGIBLE_MISMATCH
+        ):
+            break
+        ranges = replace(ranges, spindowns=ranges.spindowns[:-1])
+    order = max(ranges.tiled, default=0)
+    if problem.sky is None and order > 1 and layout.length_s < SHORTEST_WITH_F2DOT_S:
+        raise InputError("lalpulsar_WeaveSetup needs segments of 3 days for the sky and f2dot")
+    sensitivities = [1 / problem.noise[name] for name in names] if problem.noise else None
+    ref_time = round((segments.min() + segments.max()) / 2)
+    return Setup(segments, names, ref_time, order, sensitivities=sensitivities, data=data), ranges
+
+
+def cost_model(problem: Problem, setup: Setup, ranges: Ranges) -> CostModel:
+    """Return the cost model of the commands that a plan writes."""
+    return CostModel(
+        setup,
+        ranges,
+        all_sky=problem.sky is None,
+        sft_seconds=problem.sft_seconds,
+        timing=problem.timing,
+        random_origin=True,
+    )
+
+
+def simulate(
+    problem: Problem, setup: Setup, purchase: Purchase, signals: int, seed: int
+) -> Candidate:
+    """Find the depth of a search in the middle of the band, at the threshold of its templates."""
+    candidate = Candidate(
+        n_segments=len(setup.segments),
+        t_coh_days=float(np.diff(setup.segments).mean() / DAY_S),
+        t_semi_days=float(np.ptp(setup.segments) / DAY_S),
+        data_days=float(setup.observed_s.sum() / DAY_S),
+        spindowns=setup.spindowns,
+        **purchase._asdict(),
+    )
+    if purchase.fault:
+        return candidate
+    found = depth(
+        setup,
+        frequency_hz=float(np.mean(problem.ranges.band_hz)),
+        semi_max=purchase.semi_max,
+        coh_max=purchase.coh_max,
+        false_alarm=min(problem.false_alarms / purchase.cost.semi_templates, MOST_FALSE_ALARM),
+        confidence=problem.confidence,
+        trials=signals,
+        seed=seed,
+        sky=problem.sky,
+    )
+    levels = [problem.noise.get(name, 1.0) for name in setup.detectors]
+    return replace(
+        candidate,
+        false_alarm=found.false_alarm,
+        threshold=found.threshold,
+        depth=found.depth,
+        depth_error=found.depth_error,
+        merit=found.depth / float(mean_asd(setup, np.array(levels))),
+        notes=found.notes,
+    )
+
+
+def mean_asd(setup: Setup, levels: np.ndarray) -> np.ndarray:
+    """Return sqrt(S) over all the data, from each detector's along the first axis."""
+    return np.average(levels**-2.0, axis=0, weights=setup.observed_s.sum(axis=0)) ** -0.5

@@ -1,0 +1,119 @@
+"""A plan's page, and its table of candidates."""
+
+import csv
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict, fields, replace
+from functools import partial
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from mmcore.arrays import Array
+from mmcore.sensitivity.cost import Cost
+from mmcore.sensitivity.ranges import Ranges
+from workflow.report.items import Draft, figure
+from workflow.searches.planning import commands, figures
+from workflow.searches.planning.candidates import cost_model, mean_asd
+from workflow.searches.planning.optimiser import Outcome
+from workflow.searches.planning.problem import Problem
+from workflow.searches.planning.result import Plan, summary
+
+COST_BARS = 12
+_SETUP_COLUMNS = ["n_segments", "t_coh_days", "t_semi_days", "data_days", "spindowns"]
+_RESULT_COLUMNS = ["semi_max", "coh_max", "threshold", "depth", "depth_error"]
+
+
+def write_candidates(path: Path, outcome: Outcome) -> None:
+    """Write a row for each candidate. One that is no search has a fault, and no depth."""
+    costs = [each.name for each in fields(Cost)]
+    columns = ["stage", "budget_core_hours", "detectors", *_SETUP_COLUMNS, *_RESULT_COLUMNS]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.DictWriter(file, [*columns, "signals", *costs, "fault"], extrasaction="ignore")
+        table.writeheader()
+        for trial, (stage, candidate) in outcome.tried.items():
+            row = trial._asdict() | asdict(candidate)
+            row |= (row["cost"] or {}) | {
+                "stage": stage,
+                "detectors": " ".join(trial.layout.detectors),
+            }
+            if candidate.fault:
+                row |= dict.fromkeys(["threshold", "depth", "depth_error", "signals"], "")
+            table.writerow({k: f"{x:.6g}" if isinstance(x, float) else x for k, x in row.items()})
+
+
+def write_page(
+    folder: Path, problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan
+) -> None:
+    """Write index.html and its figures."""
+    first_job = next(commands.job_lines(problem, ranges, outcome.winner)).partition(" ")[2]
+    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    text = templates.get_template("page.html").render(
+        summary=summary(plan),
+        notes=plan.notes,
+        figures=[each.finish(folder) for each in _drafts(problem, ranges, outcome, plan)],
+        last_job=plan.cost.jobs - 1,
+        commands=[
+            f"lalpulsar_WeaveSetup {commands.setup_options(problem, plan.setup, ranges)}",
+            f"lalpulsar_Weave {commands.search_options(problem, outcome.winner)} {first_job}",
+        ],
+        tried=len(outcome.tried),
+    )
+    (folder / "index.html").write_text(text, encoding="utf-8")
+
+
+def _drafts(problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan) -> Iterator[Draft]:
+    budget, winner = problem.budget_core_hours, outcome.winner
+    rivals = [x for trial, (_, x) in outcome.tried.items() if trial.budget_core_hours == budget]
+    yield figure(
+        "depth-by-length",
+        "Depth against segment length",
+        "Each candidate has the finest banks that the budget buys. At one length they differ in "
+        "their span, and in the ratio of their maxima. The plan's own depth is from fresh signals, "
+        "so luck may put others a little above it.",
+        partial(figures.depth_by_length, [each for each in rivals if not each.fault], winner),
+    )
+    yield figure(
+        "depth-by-budget",
+        "Depth against budget",
+        "The other budgets had only a short search, so a plan of their own may go a little deeper.",
+        partial(figures.depth_by_budget, outcome.by_budget, budget, winner),
+    )
+    yield figure(
+        "cost",
+        "Where the cost goes",
+        "CPU time in each part of the band, without starting the jobs or reading their SFTs.",
+        partial(figures.cost_by_frequency, *_cost_by_frequency(problem, ranges, plan)),
+    )
+    if problem.curves:
+        frequency_hz, asd = _noise_over_band(problem, plan)
+        yield figure(
+            "h0",
+            "Weakest signal against frequency",
+            "The noise curves' harmonic mean over the data, divided by the depth at mid-band.",
+            partial(figures.h0_by_frequency, frequency_hz, asd / plan.depth, problem.confidence),
+        )
+
+
+def _cost_by_frequency(problem: Problem, ranges: Ranges, plan: Plan) -> tuple[Array, Array, Array]:
+    """Cost each part of the band roughly, and scale the parts to the plan's totals."""
+    cost, model = plan.cost, cost_model(problem, plan.setup, ranges)
+    bands = cost.jobs // cost.f1dot_slices
+    firsts = np.linspace(0, bands, min(bands, COST_BARS) + 1).round()
+    edges_hz, hours = ranges.band_hz[0] + cost.job_band_hz * firsts, []
+    for low, high in itertools.pairwise(edges_hz):
+        model.ranges = replace(ranges, band_hz=(low, high))
+        division = model.ranges.divided(cost.job_band_hz, cost.f1dot_slices)
+        part = model.cost(plan.semi_max, plan.coh_max, division, rough=True)
+        hours.append([part.coh_core_hours, part.core_hours - part.coh_core_hours])
+    totals = [cost.coh_core_hours, cost.core_hours - cost.coh_core_hours]
+    coherent, semicoherent = (np.array(hours) / np.sum(hours, axis=0) * totals).T
+    return edges_hz, coherent, semicoherent
+
+
+def _noise_over_band(problem: Problem, plan: Plan) -> tuple[Array, Array]:
+    curves = [problem.curves[name] for name in plan.setup.detectors]
+    points = np.concatenate([curve.frequency_hz for curve in curves])
+    frequency_hz = np.unique(np.r_[points, problem.ranges.band_hz].clip(*problem.ranges.band_hz))
+    return frequency_hz, mean_asd(plan.setup, np.array([x.asd_at(frequency_hz) for x in curves]))

@@ -1,0 +1,235 @@
+"""Plan files: their keys, and how they become a `Problem`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from mmcore.constants import DAY_S
+from mmcore.observation.detectors import DETECTORS
+from mmcore.observation.segments import (
+    MAX_SEGMENT_DAYS,
+    MAX_SPAN_DAYS,
+    PAPER_REF_TIME,
+    check_detectors,
+)
+from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.sensitivity.timing import Timing
+from workflow.campaigns.grid_values import Number, Time, Whole
+from workflow.errors import InputError
+from workflow.inputs.noise_curves import read_noise_curve
+from workflow.inputs.observing_times import SFT_SECONDS, read_data
+from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.segment_files import split_names
+from workflow.inputs.setups import check_ref_time
+from workflow.inputs.sky_text import read_sky
+from workflow.inputs.toml_files import describe_fault, read_toml, refusal
+from workflow.inputs.weave_timing import read_timing
+from workflow.searches.planning.problem import USUAL_BRAKING_INDEX, Problem
+from workflow.searches.planning.runs import FutureRun, ObservedRun
+
+PlanSource = str | os.PathLike[str] | Mapping[str, Any]
+
+EXAMPLE = Path(__file__).with_name("example.toml")
+_FUTURE_KEYS = ("t_semi_days", "duty_cycle", "detectors", "ref_time")
+_WORDING = {
+    "model_type": "must be a table, not {given}",
+    "dict_type": 'must be a table such as {H1 = "H1.txt"}, not {given}',
+    "path_type": "must be the name of a file, not {given}",
+}
+
+
+def _two(value: Any) -> Any:
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+        raise ValueError(f"must be the two ends of a range, as [low, high], not {value!r:.40}")
+    return list(value)
+
+
+def _sky(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, Mapping) or not (isinstance(value, Path) or hasattr(value, "__len__")):
+        raise ValueError(f'must be "all", or a position such as [6.12, 1.03], not {value!r:.40}')
+    return read_sky(value, (info.context or {})["folder"])
+
+
+Positive = Annotated[Number, Field(gt=0)]
+Ends = Annotated[tuple[Number, Number], BeforeValidator(_two)]
+Network = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda value: split_names(value) if isinstance(value, str) else value),
+    AfterValidator(check_detectors),
+]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class _Target(_Table):
+    sky: Annotated[tuple[float, float] | None, BeforeValidator(_sky)]
+    band_hz: Ends
+    f1dot: Ends | None = None
+    f2dot: Ends | None = None
+    f3dot: Ends | None = None
+    age_years: Positive | None = None
+    braking_index: Ends | None = None
+    spindowns: Annotated[Whole, Field(ge=1, le=len(SPINDOWN_NAMES))] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [name for name in SPINDOWN_NAMES if getattr(self, name)]
+        if self.age_years and given:
+            raise ValueError(f"give either age_years or {given[0]}, and not both")
+        if not self.age_years and (self.braking_index or self.spindowns):
+            raise ValueError("braking_index and spindowns go with age_years")
+        if not (self.age_years or given):
+            raise ValueError("give f1dot, or age_years; for a steady source, f1dot = [0, 0]")
+        self.ranges().check_tiles_the_sky(self.sky is None)
+        return self
+
+    @property
+    def indices(self) -> tuple[float, float]:
+        return self.braking_index or USUAL_BRAKING_INDEX
+
+    def ranges(self) -> Ranges:
+        if self.age_years is None:
+            return Ranges.fixed(self.band_hz, self.f1dot, self.f2dot, self.f3dot)
+        order = self.spindowns or len(SPINDOWN_NAMES)
+        return Ranges.of_age(self.band_hz, self.age_years, self.indices, order)
+
+
+class _Data(_Table):
+    files: dict[str, Any] = {}
+    t_semi_days: Annotated[Positive, Field(le=MAX_SPAN_DAYS)] | None = None
+    duty_cycle: Annotated[Positive, Field(le=1)] | None = None
+    detectors: Network | None = None
+    ref_time: Time | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_files(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        files = {key: table[key] for key in table if str(key).upper() in DETECTORS}
+        if "files" in table:
+            raise ValueError('name each file by its detector, as H1 = "H1.txt"')
+        return {key: table[key] for key in table if key not in files} | {"files": files}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key for key in _FUTURE_KEYS if getattr(self, key) is not None]
+        if self.files and given:
+            raise ValueError(f"{given[0]} is for a run still to come, and not for detectors' files")
+        if not (self.files or (self.t_semi_days and self.detectors)):
+            raise ValueError(
+                'give each detector\'s times, as H1 = "H1.txt", or t_semi_days and detectors'
+            )
+        check_ref_time(self.ref_time)
+        return self
+
+
+class _Plan(_Table):
+    budget_core_hours: Annotated[Positive, Field(le=1e12)]
+    memory_gb: Positive | None = None
+    job_hours: Positive | None = None
+    false_alarms: Annotated[Number, Field(ge=1e-12)] = 1
+    confidence: Annotated[Number, Field(ge=0.1, le=0.99)] = 0.9
+    t_coh_days: Ends | None = None
+    sft_seconds: Annotated[Number, Field(ge=10, le=14_400)] = SFT_SECONDS
+    sft_files: Annotated[str, Field(strict=True, pattern=r"^[^\x00]+$")] | None = None
+    timing: Path | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 1
+    data: _Data
+    target: _Target
+    asd: dict[str, Path] | None = None
+
+
+_KEYS = {
+    "": [*_Plan.model_fields],
+    "data": [*DETECTORS, *_FUTURE_KEYS],
+    "target": [*_Target.model_fields],
+}
+
+
+def load_plan(source: PlanSource) -> Problem:
+    """Validate "example", a TOML file or a mapping, and read the files that it names."""
+    if isinstance(source, Mapping):
+        origin, table, folder = "the plan", dict(source), Path()
+    else:
+        path = EXAMPLE if source == "example" else Path(source).expanduser()
+        if not os.path.lexists(path):
+            raise InputError(
+                f"there is no file {path}; a plan is a TOML file, or the word 'example'"
+            )
+        origin, table, folder = os.fspath(source), read_toml(path), path.parent
+    if "data" not in table:  # a run still to come needs no table of its own
+        table["data"] = {key: table.pop(key) for key in _FUTURE_KEYS if key in table}
+    try:
+        return _problem(_Plan.model_validate(table, context={"folder": folder}), folder)
+    except ValidationError as error:
+        raise refusal(error, lambda x: f"{origin}: {describe_fault(x, _KEYS, _WORDING)}") from None
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _problem(plan: _Plan, folder: Path) -> Problem:
+    data, target, ranges = plan.data, plan.target, plan.target.ranges()
+    run: ObservedRun | FutureRun
+    remarks: tuple[str, ...] = ()
+    if data.files:
+        times, remarks = read_data(data.files, plan.sft_seconds, folder)
+        run = ObservedRun.of(times, plan.sft_seconds)
+    else:
+        assert data.t_semi_days and data.detectors
+        middle = round(data.ref_time or PAPER_REF_TIME)
+        names, share = tuple(sorted(data.detectors)), data.duty_cycle or 1.0
+        run = FutureRun(names, middle, data.t_semi_days, share, plan.sft_seconds)
+
+    files = {name.upper(): folder / path.expanduser() for name, path in (plan.asd or {}).items()}
+    if files and set(files) != set(run.detectors):
+        wanted = ", ".join(run.detectors)
+        raise ValueError(
+            f"asd: give a noise curve for each of {wanted}, not for {', '.join(files)}"
+        )
+    curves = {name: read_noise_curve(path) for name, path in files.items()}
+    return Problem(
+        budget_core_hours=plan.budget_core_hours,
+        memory_bytes=plan.memory_gb and plan.memory_gb * 1e9,
+        job_hours=plan.job_hours,
+        false_alarms=plan.false_alarms,
+        confidence=plan.confidence,
+        lengths_s=_lengths_s(plan.t_coh_days),
+        sft_seconds=plan.sft_seconds,
+        timing=read_timing(folder / plan.timing.expanduser()) if plan.timing else Timing(),
+        seed=plan.seed,
+        run=run,
+        sky=target.sky,
+        ranges=ranges,
+        chooses_spindowns=bool(target.age_years and not target.spindowns),
+        noise={name: curves[name].asd_over(*ranges.band_hz) for name in sorted(curves)},
+        braking_index=target.indices,
+        curves=curves,
+        sft_files=plan.sft_files,
+        remarks=(*remarks, *dict.fromkeys(x for curve in curves.values() for x in curve.notes)),
+    )
+
+
+def _lengths_s(days: tuple[float, float] | None) -> tuple[float, float]:
+    least, most = WEAVE_MIN_SEGMENT_S, MAX_SEGMENT_DAYS * DAY_S
+    low, high = (least, most) if days is None else (days[0] * DAY_S, days[1] * DAY_S)
+    if not max(low, least) <= min(high, most):
+        raise ValueError(
+            f"t_coh_days must rise, and allow some length from {least / DAY_S:g} days, the least "
+            f"that lalpulsar_WeaveSetup takes, to {MAX_SEGMENT_DAYS:g}"
+        )
+    return max(low, least), min(high, most)

@@ -1,0 +1,91 @@
+"""The record of a finished plan, and its words."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mmcore import Setup
+from mmcore.sensitivity.cost import Cost
+from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The deepest search that was found within a budget.
+
+    Attributes
+    ----------
+    setup
+        Its segments, detectors, data, reference time and spindown order.
+    data_days
+        The data in its segments, summed over the detectors.
+    sky, ranges
+        What it covers: a position or None, and the ends of `band_hz`, `f1dot` and so on.
+    semi_max, coh_max
+        Its maximum mismatches. The second is zero without interpolation.
+    depth, depth_error, frequency_hz
+        Its depth at `confidence`, from signals that had no part in choosing it, at this frequency.
+    threshold, false_alarm
+        The mean 2F that a template must exceed, and the chance that one does in noise.
+    h0
+        With noise curves, the amplitude at that depth in the band's harmonic mean PSD. Or None.
+    core_hours, cost
+        Its CPU time, and all that `cost` would say of it.
+    """
+
+    setup: Setup
+    n_segments: int
+    t_coh_days: float
+    t_semi_days: float
+    data_days: float
+    sky: tuple[float, float] | None
+    ranges: dict[str, list[float]]
+    semi_max: float
+    coh_max: float
+    depth: float
+    depth_error: float
+    confidence: float
+    frequency_hz: float
+    threshold: float
+    false_alarm: float
+    h0: float | None
+    budget_core_hours: float
+    core_hours: float
+    cost: Cost
+    notes: tuple[str, ...]
+    folder: Path
+
+
+def plan_object(plan: Plan) -> dict[str, Any]:
+    """Return what `plan --json` prints."""
+    facts = {each.name: getattr(plan, each.name) for each in fields(plan)}
+    setup, ranges, cost = (facts.pop(name) for name in ("setup", "ranges", "cost"))
+    own = {name: getattr(setup, name) for name in ("detectors", "spindowns", "ref_time")}
+    return own | facts | ranges | asdict(cost) | {"folder": str(plan.folder)}
+
+
+def summary(plan: Plan) -> dict[str, str]:
+    """Put a plan into words."""
+    cost, (low, high) = plan.cost, plan.ranges["band_hz"]
+    sky = "the whole sky" if plan.sky is None else "{:.6f}, {:.6f} rad".format(*plan.sky)
+    spindowns = [
+        "{} {:.3g} to {:.3g}".format(k, *plan.ranges[k]) for k in SPINDOWN_NAMES if k in plan.ranges
+    ]
+    coherent = f"{plan.coh_max:g} coherent" if plan.coh_max else "no interpolation"
+    h0 = f", or h0 = {plan.h0:.3g} over the band" if plan.h0 else ""
+    slices = f" and 1/{cost.f1dot_slices} of f1dot" * (cost.f1dot_slices > 1)
+    return {
+        "Target": f"{sky}; {low:.10g} to {high:.10g} Hz; {'; '.join(spindowns)}",
+        "Segments": f"{plan.n_segments} of {plan.t_coh_days:.3g} d over {plan.t_semi_days:.4g} d, "
+        f"with {plan.data_days:.4g} d of data from {', '.join(plan.setup.detectors)}",
+        "Maxima": f"{plan.semi_max:g} semicoherent, {coherent}",
+        "Depth": f"{plan.depth:.4g} +- {plan.depth_error:.2g} / sqrt(Hz) at "
+        f"{100 * plan.confidence:g}% confidence{h0}",
+        "Threshold": f"a mean 2F of {plan.threshold:.4g}, for {plan.false_alarm:.3g} false alarms "
+        "a template",
+        "Templates": f"{cost.semi_templates:.3g} semicoherent, {cost.coh_templates:.3g} coherent",
+        "Core-hours": f"{cost.core_hours:.4g} of {plan.budget_core_hours:g}, "
+        f"{cost.coh_core_hours / cost.core_hours:.0%} on the F-statistic",
+        "Jobs": f"{cost.jobs:,}, of {cost.job_band_hz:.3g} Hz{slices}. The largest takes "
+        f"{cost.memory_bytes / 1e9:.3g} GB and {cost.job_hours:.3g} hours",
+    }
