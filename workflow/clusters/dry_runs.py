@@ -23,6 +23,7 @@ def check_job(site: Site, root: Path) -> None:
     try:
         site.check_commands()
         queue.locate()
+        queue.jobs([])  # a scheduler that is down has not refused the job
     except (InputError, QueueError) as error:
         say(f"Warning: the job was not checked with the batch system: {error}")
         return

@@ -34,7 +34,7 @@ class HTCondor(Queue):
     _route: list[str] = field(default_factory=list, init=False)  # options that name the schedd
 
     system = "htcondor"
-    commands = ("condor_submit", "condor_q", "condor_rm", "condor_config_val")
+    commands = ("condor_submit", "condor_q", "condor_rm")
 
     def locate(self) -> None:
         self._route = schedd_options(self.submit_options)

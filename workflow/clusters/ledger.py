@@ -63,7 +63,7 @@ class Ledger:
             ) from None
         finally:
             self._path.with_name(PROLOGUE_FILE).unlink(missing_ok=True)  # it holds the run's keys
-        if self.ids and not self._queue.place and not cancelled:  # the first release kept no place
+        if reach and self.ids and not self._queue.place and not cancelled:
             say(
                 f"No job named {self._queue.name} is here, but their record does not say where "
                 f"they were submitted. If it was here, delete {self._path}"

@@ -46,7 +46,8 @@ class Queue(abc.ABC):
     submit_options, cancel_options
         The user's additions to those commands' lines.
     place
-        What identifies the scheduler that takes the jobs. It is empty until `locate` is called.
+        What identifies the scheduler that takes the jobs. It is empty if that is not known, as
+        in the first release's records.
     """
 
     name: str

@@ -1,5 +1,6 @@
 """SLURM, through sbatch, squeue and scancel."""
 
+import contextlib
 import math
 import os
 import re
@@ -35,10 +36,11 @@ class Slurm(Queue):
     _limits_s: dict[tuple[str, str], float] = field(default_factory=dict, init=False)
 
     system = "slurm"
-    commands = ("sbatch", "squeue", "scancel", "scontrol")
+    commands = ("sbatch", "squeue", "scancel")
 
     def locate(self) -> None:
-        self.place = _local_cluster()
+        with contextlib.suppress(QueueError):  # a site may keep scontrol from its users
+            self.place = _local_cluster()
 
     def reach(self) -> None:
         if self.place and (here := _local_cluster()) != self.place:
