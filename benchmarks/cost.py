@@ -11,7 +11,7 @@ from pathlib import Path
 from astropy.io import fits
 
 from benchmarks.cost_cases import COUNTED, TIMED
-from benchmarks.cost_runs import result_file, run_job
+from benchmarks.cost_runs import result_file, run_job, run_patches
 from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, our_cost
 from workflow.inputs.weave_timing import read_timing
 
@@ -22,7 +22,7 @@ def compare_counts(folder: Path, freeze: bool) -> None:
     print("| Search | Semicoherent | Ours | Coherent | Ours |")
     frozen = {}
     for name, case in COUNTED.items():
-        real, ours = run_job(case, folder, simulate_search="yes"), our_cost(case)
+        real, ours = run_patches(case, folder, simulate_search="yes"), our_cost(case)
         frozen[name] = {"case": case} | {key: real[key] for key in COUNTS}
         pairs = (real["NSEMITPL"], ours.semi_templates), (real["NCOHTPL"], ours.coh_templates)
         cells = (f"{theirs:.3g} | {own / theirs - 1:+.1%}" for theirs, own in pairs)

@@ -48,6 +48,10 @@ COUNTED = {
     "all-sky, Zn": search(WEEK, [80, 80.1], (1, 0.5), f1dot=[-1e-9, 0], lattice="Zn"),
     "all-sky, no interpolation": search(WEEK, [60, 60.02], (0.6, 0), f1dot=[-1e-9, 0]),
     "all-sky, one segment": search(SINGLE, [150, 150.1], (0.3, 0), f1dot=[-2e-9, 0]),
+    "all-sky, 8 patches": search(SPRING, [100, 100.01], (2, 0.3), f1dot=[-1e-10, 0], sky_patches=8),
+    "all-sky, 30 patches": search(
+        WEEK, [150, 150.005], (0.5, 0.3), f1dot=[-1e-10, 0], sky_patches=30
+    ),
     "directed, f1dot": search(RUN, [200, 200.01], (0.2, 0.1), f1dot=[-1e-9, 0]),
     "directed, coarse": search(MONTH, [200, 200.1], (30, 0.1), f1dot=[-3e-8, 0]),
     "directed, 30 d": search(MONTH, [100, 100.1], (1, 0.3), f1dot=[-1e-8, 0], f2dot=[0, 1e-18]),

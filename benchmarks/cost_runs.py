@@ -21,6 +21,8 @@ def run_job(case: dict, folder: Path, **options: object) -> fits.Header:
     ranges = {name: "{!r},{!r}".format(*case[name]) for name in SPINDOWN_NAMES if name in case}
     if "sky" in case:
         ranges |= dict(zip(["alpha", "delta"], case["sky"], strict=True))
+    if "sky_patches" in case:
+        options["sky_patch_count"] = case["sky_patches"]
     if case["coh_max"]:
         options["coh_max_mismatch"] = case["coh_max"]
     elif len(case["segments"]) > 1:
@@ -37,6 +39,16 @@ def run_job(case: dict, folder: Path, **options: object) -> fits.Header:
         **options,
     )
     return fits.getheader(output)
+
+
+def run_patches(case: dict, folder: Path, **options: object) -> dict[str, float]:
+    """Search each of a case's sky patches, and return their totals and their peak memory."""
+    patches = range(case.get("sky_patches", 0))
+    each = [options | {"sky_patch_index": index} for index in patches] or [options]
+    headers = [run_job(case, folder, **own) for own in each]
+    summed = [key for key in ("NSEMITPL", "NCOHTPL", "CPU TOTAL", "CPU COH") if key in headers[0]]
+    totals = {key: sum(header[key] for header in headers) for key in summed}
+    return totals | {key: max(header[key] for header in headers) for key in ("DFREQ", "PEAKMEM")}
 
 
 def result_file(case: dict, folder: Path, **options: object) -> Path:

@@ -114,11 +114,14 @@ def disc_height(a: Array) -> Array:
     return np.sqrt(np.maximum(1 - (np.abs(a) - 1) ** 2, 0))
 
 
-@functools.cache
-def even_samples(count: int, dimensions: int) -> Array:
-    """Return (dimensions, count) points that fill the unit cube evenly. The first is sorted."""
+@functools.lru_cache(256)
+def even_samples(count: int, dimensions: int, batch: int = 0) -> Array:
+    """Return (dimensions, count) points that fill the unit cube evenly.
+
+    The first coordinate rises. In the others, each batch fills the gaps of those before it.
+    """
     strides = np.sqrt([5 / 4, 2, 3, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61])
     strides = np.r_[1 / count, strides[0] + 0.5, strides[1:]][:dimensions]
-    samples = np.outer(strides, np.arange(count) + 0.5) % 1
+    samples = np.outer(strides, np.arange(count) + 0.5 + batch * count) % 1
     samples.flags.writeable = False
     return samples

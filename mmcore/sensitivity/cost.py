@@ -1,6 +1,8 @@
 """The templates, time and memory of a whole Weave search, which is a sum over its jobs."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,18 @@ from mmcore.sensitivity.timing import Timing
 from mmcore.sensitivity.visits import Effort
 
 HOUR_S = 3600.0
+
+
+class Sampling(NamedTuple):
+    """How many of a search's jobs to sample, and the effort to share among them."""
+
+    jobs: int
+    rows: int
+    visitors: int
+
+
+# Good to about a fifth, a tenth, and 2%.
+SKETCH, ROUGH, EXACT = Sampling(1, 256, 32), Sampling(4, 768, 48), Sampling(32, 6144, 128)
 
 
 @dataclass(frozen=True)
@@ -30,8 +44,8 @@ class Cost:
         jobs and reading their SFTs are not counted.
     memory_bytes, job_hours
         The largest job's peak memory, and the longest one's time.
-    jobs, job_band_hz, f1dot_slices
-        The number of jobs, the band of each, and the number into which each band is cut in f1dot.
+    jobs, job_band_hz, f1dot_slices, sky_patches
+        The number of jobs, the band of each, and into how many each band is cut in f1dot and sky.
     """
 
     semi_templates: float
@@ -44,6 +58,12 @@ class Cost:
     jobs: int
     job_band_hz: float
     f1dot_slices: int
+    sky_patches: int
+
+    @property
+    def division(self) -> Division:
+        cuts = self.f1dot_slices, self.sky_patches
+        return Division(self.jobs // math.prod(cuts), *cuts)
 
 
 class CostModel:
@@ -72,10 +92,15 @@ class CostModel:
         )
 
     def cost(
-        self, semi_max: float, coh_max: float, division: Division, *, rough: bool = False
+        self, semi_max: float, coh_max: float, division: Division, sampling: Sampling = EXACT
     ) -> Cost:
-        """Return the cost of a search. A `rough` one is good to about a tenth, and far quicker."""
-        return self.summary(self.sample_jobs(semi_max, coh_max, division, rough=rough), division)
+        """Return the cost of a search."""
+        return self.summary(self.sample_jobs(semi_max, coh_max, division, sampling), division)
+
+    def sky_points(self, semi_max: float) -> float:
+        """Return the semicoherent sky points at the top of the band, without padding."""
+        semi, _ = self._metrics.at(self.ranges.band_hz[1], semi_max, semi_max)
+        return float(2 * np.pi / semi.steps[0, :2].prod()) if self._metrics.sky else 1.0
 
     def summary(self, jobs: list[Job], division: Division) -> Cost:
         """Return the cost that `sample_jobs` gives."""
@@ -91,40 +116,50 @@ class CostModel:
             jobs=division.jobs,
             job_band_hz=float(np.diff(self.ranges.band_hz)[0] / division.bands),
             f1dot_slices=division.f1dot_slices,
+            sky_patches=division.sky_patches,
         )
 
     def sample_jobs(
-        self, semi_max: float, coh_max: float, division: Division, *, rough: bool
+        self, semi_max: float, coh_max: float, division: Division, sampling: Sampling
     ) -> list[Job]:
         """Return jobs that are evenly spread over the search, and then one of its top band."""
-        count = min(division.jobs, 4 if rough else 24 if self._metrics.sky else 48)
+        boxes = division.bands * division.f1dot_slices
+        count = min(boxes, sampling.jobs)
         spread = even_samples(count, 2)
-        bands, slices = np.divmod((spread[0] * division.jobs).astype(int), division.f1dot_slices)
+        bands, slices = np.divmod((spread[0] * boxes).astype(int), division.f1dot_slices)
         if division.bands > count:
             slices = (spread[1] * division.f1dot_slices).astype(int)
-        effort = (
-            Effort(192, 48) if rough else Effort(max(4096 // count, 256), 512 if count < 4 else 128)
-        )
+        # A small search has few rows, many on an edge, and those need more visitors.
+        many = 4 if sampling == EXACT and count < 4 else 1
+        effort = Effort(min(sampling.rows // count, 4096), many * sampling.visitors)
 
-        def job(box: Array) -> Job:
-            arguments = self._metrics, self._data, box, (semi_max, coh_max), effort
-            return Job(*arguments, random_origin=self._random_origin)
+        def job(index: int, box: Array) -> Job:
+            arguments = (
+                self._metrics,
+                self._data,
+                box,
+                (semi_max, coh_max),
+                effort._replace(batch=index),
+            )
+            return Job(
+                *arguments, sky_patches=division.sky_patches, random_origin=self._random_origin
+            )
 
-        jobs = list(map(job, self.ranges.boxes(division, bands, slices)))
+        jobs = [job(*each) for each in enumerate(self.ranges.boxes(division, bands, slices))]
         if bands[-1] == division.bands - 1:
             return [*jobs, jobs[-1]]
-        return [*jobs, job(self.ranges.boxes(division, np.array([division.bands - 1]))[0])]
+        return [*jobs, job(0, self.ranges.boxes(division, np.array([division.bands - 1]))[0])]
 
     def total(self, jobs: list[Job], bands: Array, f1dot_slices: int) -> dict[str, Array]:
         """Return some of `Cost`'s fields from `sample_jobs`, for each number of `bands`."""
         widths_hz = np.diff(self.ranges.band_hz) / bands
-        loads = Load(*np.array([job.load(widths_hz, self.timing) for job in jobs]).swapaxes(0, 1))
+        loads = Load(*np.array([job.load_for(widths_hz, self.timing) for job in jobs]).swapaxes(0, 1))
         sums = Load(*(each[:-1].mean(axis=0) * bands * f1dot_slices for each in loads))
         return {
             "semi_templates": sums.semi_templates,
             "coh_templates": sums.coh_templates,
             "core_hours": (sums.semi_seconds + sums.coh_seconds) / HOUR_S,
             "coh_core_hours": sums.coh_seconds / HOUR_S,
-            "memory_bytes": loads.memory_bytes.max(axis=0),
-            "job_hours": (loads.semi_seconds + loads.coh_seconds).max(axis=0) / HOUR_S,
+            "memory_bytes": loads.most_bytes.max(axis=0),
+            "job_hours": loads.most_seconds.max(axis=0) / HOUR_S,
         }

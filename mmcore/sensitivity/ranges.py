@@ -16,20 +16,21 @@ from mmcore.constants import DAY_S
 SPINDOWN_NAMES = ("f1dot", "f2dot", "f3dot")
 MAX_SPINDOWN_SIZES = (1e-3, 1e-9, 1e-15)  # far beyond any star's: a slip in the exponent
 YEAR_S = 365.25 * DAY_S
-MAX_JOBS = 10**7
+MAX_SLICES, MAX_PATCHES = 10**7, 100_000
 
 Range = tuple[float, float]
 
 
 class Division(NamedTuple):
-    """Jobs of equal width: the band is cut into `bands`, and each of those in f1dot."""
+    """Jobs of equal width: the band is cut into `bands`, and each of those in f1dot and the sky."""
 
     bands: int = 1
     f1dot_slices: int = 1
+    sky_patches: int = 1
 
     @property
     def jobs(self) -> int:
-        return self.bands * self.f1dot_slices
+        return self.bands * self.f1dot_slices * self.sky_patches
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,17 @@ class Ranges:
         return np.concatenate([band[:, None], spindowns], axis=1)
 
     def every_box(self, division: Division) -> Iterator[Array]:
-        """Yield each job's ranges, band by band."""
+        """Yield the ranges of each job in one sky patch, band by band."""
         slices = np.arange(division.f1dot_slices)
         for band in range(division.bands):
             yield from self.boxes(division, np.full_like(slices, band), slices)
 
-    def divided(self, job_band_hz: float, f1dot_slices: int = 1) -> Division:
+    def divided(self, job_band_hz: float, f1dot_slices: int = 1, sky_patches: int = 1) -> Division:
         """Return the division into the fewest equal bands that are at most `job_band_hz` wide."""
         low, high = self.band_hz
-        return Division(max(1, math.ceil((high - low) / job_band_hz - 1e-6)), f1dot_slices)
+        return Division(
+            max(1, math.ceil((high - low) / job_band_hz - 1e-6)), f1dot_slices, sky_patches
+        )
 
     def check_tiles_the_sky(self, all_sky: bool) -> None:
         """Refuse ranges with which Weave cannot search the whole sky."""

@@ -28,8 +28,8 @@ class Visitors:
         (Y, V). Their mean is the number of semicoherent rows within the metric ellipse.
     presence
         (Y,). The chance that a grid which is wider than the ellipse has a point in it.
-    north
-        (Y, V). Whether each is on the semicoherent bank's second disc.
+    home
+        (2, Y, V). Each one's A and B in the semicoherent bank.
     """
 
     def __init__(self, banks: Lattices, point: Array, starts: Array, choices: Array) -> None:
@@ -39,7 +39,7 @@ class Visitors:
         self._shifts = np.zeros((len(choices) - self._sky, len(point), 1))
         self._left = np.ones(choices.shape[1:])  # of the squared covering radius
         self.weights, self.presence = np.ones(choices.shape[1:]), np.ones(len(point))
-        self.north = np.zeros(choices.shape[1:], bool)
+        self.home = np.zeros((2, *choices.shape[1:]))
 
     def place_on_sky(self, a: Array, b: Array) -> Array:
         """Give the visitors coherent sky coordinates, and return their directions: (Y, V, 3)."""
@@ -79,8 +79,8 @@ class Visitors:
             self.weights *= count
             self._left -= (pivot * (offsets[spin] - centre)) ** 2
 
-    def chances(self, lattice: Lattice) -> Array:
-        """Return the chances, (3, Y), that the row is picked from each disc, and from either.
+    def log_misses(self, lattice: Lattice) -> Array:
+        """Return each one's part, (Y, V), in the logarithm of the chance that none picks the row.
 
         The visitors' frequencies are taken to be unrelated to each other.
         """
@@ -89,8 +89,7 @@ class Visitors:
         missed = np.zeros(present.shape)
         shares = _share_of_row(lattice, whitened.swapaxes(0, 1)[:, present])
         missed[present] = self.weights[present] * np.log1p(-shares * (1 - 1e-6))
-        either, north = missed.mean(axis=1), (missed * self.north).mean(axis=1)
-        return -self.presence * np.expm1([either - north, north, either])
+        return missed / np.size(missed, axis=1)
 
 
 def inner_visitors(
@@ -112,8 +111,9 @@ def inner_visitors(
         visitors.weights *= count
         reach = np.sqrt(np.maximum(1 - distance**2, 0))
     visitors.weights *= np.abs(sky[1]) < disc_height(sky[0])
-    pole = banks.sky_axes @ semi.sky_axes[0, 2]
-    visitors.north = (visitors.place_on_sky(*sky) @ pole[..., None])[..., 0] > 0
+    turn = banks.sky_axes @ semi.sky_axes[0].T
+    n_a, n_b, n_c = np.moveaxis(visitors.place_on_sky(*sky) @ turn, 2, 0)
+    visitors.home[:] = np.copysign(1 + n_a, n_c), n_b
     return visitors
 
 
@@ -134,7 +134,7 @@ def rim_visitors(
     n_a, n_b, n_c = (turn[:, :, :2] @ np.stack([np.cos(angle), np.sin(angle)], 1)).swapaxes(0, 1)
     visitors.weights *= count
     visitors.place_on_sky(np.copysign(1 + n_a, n_c), n_b)
-    visitors.north = index % 2 == 0
+    visitors.home[:] = (1 + np.cos(angle)) * (1 - 2 * (index % 2)), np.sin(angle)
     return visitors
 
 
@@ -150,7 +150,7 @@ def listed_visitors(
     chosen = np.take_along_axis(distances.argsort(axis=1), (choices[0] * count).astype(int), 1)
     visitors.weights *= count
     visitors.place_on_sky(*np.take_along_axis(sky, chosen[None], 2))
-    visitors.north = points[0, chosen] > 0
+    visitors.home[:] = points[:, chosen]
     return visitors
 
 

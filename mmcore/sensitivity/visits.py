@@ -21,6 +21,7 @@ from mmcore.sensitivity.bounded import (
     pick,
 )
 from mmcore.sensitivity.counts import DEFAULT_ORIGIN, SemiBank
+from mmcore.sensitivity.patches import Patches, patches_of
 from mmcore.sensitivity.visitors import Visitors, inner_visitors, listed_visitors, rim_visitors
 
 FEW_SKY_POINTS = 300
@@ -32,6 +33,7 @@ class Effort(NamedTuple):
 
     rows: int
     visitors: int
+    batch: int = 0  # of the samples, so that the errors of a search's jobs cancel
 
 
 def visited_rows(
@@ -41,17 +43,19 @@ def visited_rows(
     box: Array,
     size: SemiBank,
     effort: Effort,
+    patches: Patches | None = None,
     *,
     random_origin: bool,
 ) -> tuple[Array, Array]:
     """Return how many rows of each segment a job uses, and how many it computes: (N,) each.
 
-    Of the rows that both discs use, about half leave the cache before the second is searched.
+    With patches, those are sums over them. Without, about half of the rows that both discs use
+    have left the cache before the second is searched.
     `box` holds the ranges of the tiled spins, (s, 2). With few samples, only sums are meaningful.
     """
     count, levels = len(coherent.basis), lattice.dimensions - 1
     sky = lattice.dimensions - len(box)
-    spread = even_samples(effort.rows, 1 + 3 * levels)
+    spread = even_samples(effort.rows, 1 + 3 * levels, effort.batch)
     segments = (spread[0] * count).astype(int)
     shares, starts, fractions = spread[1:].reshape(3, levels, effort.rows)
 
@@ -83,10 +87,29 @@ def visited_rows(
         walk.choose_spindowns(low + np.where(near, least, 0), high + np.where(near, most, 0))
         for group in groups:
             group.choose_spindowns(low, high, semi.steps[0, sky:-1])
-    missed = np.prod([1 - group.chances(lattice) for group in groups], axis=0)
-    south, north, either = walk.weights * (1 - missed) * count / effort.rows
-    computed = (either + south + north) / 2
-    return np.bincount(segments, either, count), np.bincount(segments, computed, count)
+    misses, scale = [group.log_misses(lattice) for group in groups], count / effort.rows
+
+    def rows(parts: Patches | None) -> Array:
+        return np.bincount(segments, walk.weights * _visits(groups, misses, parts) * scale, count)
+
+    used = rows(patches)
+    return used, (used + rows(patches_of(2, semi))) / 2 if sky and not patches else used
+
+
+def _visits(groups: list[Visitors], misses: list[Array], patches: Patches | None) -> Array:
+    """Return the mean number of patches, (Y,), from which each sampled row is picked."""
+    samples, labels = len(misses[0]), 2 * len(patches.boxes) if patches else 1
+    keys, logs = [], []
+    for group, missed in zip(groups, misses, strict=True):
+        row, column = np.nonzero(missed)
+        keys.append(row * labels + (patches.number(*group.home[:, row, column]) if patches else 0))
+        logs.append(missed[row, column])
+    pairs = np.unique(np.concatenate(keys))
+    unpicked = np.ones(len(pairs))
+    for group, own, missed in zip(groups, keys, logs, strict=True):
+        total = np.bincount(np.searchsorted(pairs, own), missed, len(pairs))
+        unpicked *= 1 + group.presence[pairs // labels] * np.expm1(total)
+    return np.bincount(pairs // labels, 1 - unpicked, samples)
 
 
 def _is_small_sky(coherent: Lattices, size: SemiBank) -> bool:

@@ -31,7 +31,10 @@ LARGE_JOB_BYTES = 16e9
     "--job-band", "job_band_hz", type=float, metavar="HZ", help="[all of a band to 1 Hz, or 0.1]"
 )
 @click.option(
-    "--f1dot-slices", type=whole_number, default=1, metavar="N", help="Jobs in each band.  [1]"
+    "--f1dot-slices", type=whole_number, default=1, metavar="N", help="Jobs across f1dot.  [1]"
+)
+@click.option(
+    "--sky-patches", type=whole_number, default=1, metavar="N", help="--sky-patch-count.  [1]"
 )
 @click.option("--random-origin", is_flag=True, help="Weave is given --lattice-rand-offset.")
 @click.option("--timing", type=Path, metavar="RESULT.fits", help="Your own, from --time-search.")
@@ -69,14 +72,13 @@ def ranges_text(ranges: Ranges) -> str:
 
 def cost_rows(result: Cost, machine: str) -> dict[str, str]:
     """Put a cost into words."""
-    slices = f" and 1/{result.f1dot_slices} of f1dot" * (result.f1dot_slices > 1)
     share = result.coh_core_hours / result.core_hours
     return {
         "Semicoherent templates": f"{result.semi_templates:.4g}",
         "Coherent templates": f"{result.coh_templates:.3g}",
         "Frequency step": f"{result.frequency_step_hz:.6g} Hz",
         "Core-hours": f"{result.core_hours:.3g} on {machine}, {share:.0%} on the F-statistic",
-        "Jobs": f"{result.jobs:,}, of {result.job_band_hz:.4g} Hz{slices}",
+        "Jobs": costing.jobs_text(result),
         "Largest job": f"{result.memory_bytes / 1e9:.3g} GB, {result.job_hours:.3g} hours",
     }
 
@@ -87,7 +89,7 @@ def _notes(spec: SearchSpec, result: Cost) -> list[str]:
         f"lalpulsar_WeaveSetup refuses segments under {WEAVE_MIN_SEGMENT_S / 3600:g} h.": (
             np.diff(spec.setup.segments).min() < WEAVE_MIN_SEGMENT_S
         ),
-        "A narrower --job-band, or more --f1dot-slices, would take less memory.": (
+        "A narrower --job-band, or more --f1dot-slices or --sky-patches, takes less memory.": (
             result.memory_bytes > LARGE_JOB_BYTES
         ),
     }

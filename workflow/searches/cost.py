@@ -9,7 +9,7 @@ from mmcore import Setup
 from mmcore.checks import check_integer, check_number
 from mmcore.observation.points import check_sky
 from mmcore.sensitivity.cost import Cost, CostModel
-from mmcore.sensitivity.ranges import MAX_JOBS, Ranges
+from mmcore.sensitivity.ranges import MAX_PATCHES, MAX_SLICES, Ranges
 from mmcore.simulation.search import check_max_mismatches
 from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.weave_timing import read_timing
@@ -31,6 +31,7 @@ def cost(
     lattice: str = "Ans",
     job_band_hz: float | None = None,
     f1dot_slices: int = 1,
+    sky_patches: int = 1,
     random_origin: bool = False,
     sft_seconds: float = SFT_SECONDS,
     timing: str | os.PathLike[str] | None = None,
@@ -48,8 +49,8 @@ def cost(
     job_band_hz
         The widest band of a job. By default a band up to 1 Hz is one job, and a wider one is cut
         into jobs of 0.1 Hz.
-    f1dot_slices
-        Into how many jobs each band is cut in f1dot.
+    f1dot_slices, sky_patches
+        Into how many jobs each band is cut in f1dot, and in the sky by --sky-patch-count.
     random_origin
         Whether Weave is given --lattice-rand-offset. The result is then a mean over the offsets.
     timing
@@ -61,7 +62,11 @@ def cost(
         job_band_hz = width_hz if width_hz <= WIDEST_SINGLE_JOB_HZ * 1.000001 else USUAL_JOB_HZ
     else:
         check_number("job_band_hz", job_band_hz, 1e-6, 1e4)
-    division = ranges.divided(job_band_hz, check_integer("f1dot_slices", f1dot_slices, 1, MAX_JOBS))
+    check_integer("f1dot_slices", f1dot_slices, 1, MAX_SLICES)
+    if check_integer("sky_patches", sky_patches, 1, MAX_PATCHES) > 1 and (
+        sky_patches % 2 or sky is not None
+    ):
+        raise ValueError("sky_patches must be one, or an even number in an all-sky search")
     if f1dot_slices > 1 and 1 not in ranges.tiled:
         raise ValueError("f1dot_slices needs a range of f1dot to cut")
     if sky is not None:
@@ -76,4 +81,11 @@ def cost(
             timing=None if timing is None else read_timing(timing),
             random_origin=random_origin,
         )
-        return model.cost(*maxima, division)
+        return model.cost(*maxima, ranges.divided(job_band_hz, f1dot_slices, sky_patches))
+
+
+def jobs_text(cost: Cost) -> str:
+    """Say how a search is divided."""
+    cuts = {"f1dot": cost.f1dot_slices, "the sky": cost.sky_patches}
+    parts = [f"1/{count} of {name}" for name, count in cuts.items() if count > 1]
+    return f"{cost.jobs:,}, each of {' and '.join([f'{cost.job_band_hz:.4g} Hz', *parts])}"

@@ -7,8 +7,9 @@ import pytest
 import mmcore
 import workflow
 from mmcore.sensitivity.bounded import TiledMetrics
-from mmcore.sensitivity.cost import CostModel
+from mmcore.sensitivity.cost import ROUGH, CostModel
 from mmcore.sensitivity.counts import semi_bank
+from mmcore.sensitivity.patches import patches_of
 from mmcore.sensitivity.ranges import YEAR_S, Division, Ranges
 from mmcore.sensitivity.visits import Effort, visited_rows
 from tests.mmcore.sensitivity.replay import picked_rows, semi_rows
@@ -22,7 +23,9 @@ SETUP = mmcore.paper_setup(2, 40, 0.3)
 def test_counts_are_the_real_weaves(name):
     real, ours = FROZEN[name], our_cost(FROZEN[name]["case"])
     assert ours.frequency_step_hz == pytest.approx(real["DFREQ"], rel=1e-4)
-    assert ours.semi_templates == pytest.approx(real["NSEMITPL"], rel=0.01)
+    assert ours.semi_templates == pytest.approx(
+        real["NSEMITPL"], rel=0.03 if ours.sky_patches > 1 else 0.01
+    )
     assert ours.coh_templates == pytest.approx(real["NCOHTPL"], rel=0.1)
 
 
@@ -75,7 +78,7 @@ def test_a_sample_of_jobs_gives_the_sum_over_all(division):
     whole, parts = model.cost(1, 0.3, division), []
     for box in ranges.every_box(division):
         model.ranges = Ranges.fixed(*box)
-        parts.append(model.cost(1, 0.3, Division(), rough=True))
+        parts.append(model.cost(1, 0.3, Division(), ROUGH))
     for name in "semi_templates", "coh_templates", "core_hours":
         assert getattr(whole, name) == pytest.approx(sum(getattr(p, name) for p in parts), 0.03)
     assert whole.memory_bytes == pytest.approx(max(p.memory_bytes for p in parts), 0.1)
@@ -90,3 +93,13 @@ def test_an_ages_ranges_hold_every_braking_index():
         (box,) = ranges.boxes(Division(1000), np.array([int((f - 100) * 10)]))
         assert ((box[:, 0] <= derivatives) & (derivatives <= box[:, 1])).all()
     assert ranges.whole[1] == pytest.approx([-200 / age, -100 / 6 / age], abs=1e-20)
+
+
+@pytest.mark.parametrize("count", [4, 14, 200])
+def test_sky_patches_have_equal_areas(count):
+    semi, _ = TiledMetrics(SETUP, [1], all_sky=True, lattice="Ans").at(100, 1, 1)
+    a, b = np.random.default_rng(1).uniform([-2, -1], [2, 1], (400_000, 2)).T
+    inside = np.hypot(np.abs(a) - 1, b) < 1
+    held = np.bincount(patches_of(count, semi).number(a[inside], b[inside]))
+    assert len(held) == count
+    assert np.abs(held - held.mean()).max() < 4 * np.sqrt(held.mean())

@@ -73,6 +73,8 @@ def test_the_printout_names_the_counts_and_warns_of_short_segments(capsys):
         (f"{DIRECTED} --band 100,101 --f1dot -1e-9,0 --spindowns 2", "disagrees"),
         (f"{DIRECTED} --band 100,101 --job-band 0", "job_band_hz"),
         (f"{DIRECTED} --band 100,101 --f1dot-slices 2", "range of f1dot to cut"),
+        (f"{DIRECTED} --band 100,101 --sky-patches 4", "in an all-sky search"),
+        (f"{SEARCH} --band 100,101 --f1dot -1e-9,0 --sky-patches 3", "an even number"),
         (f"{DIRECTED} --band 100,101 --timing {__file__}", "not a FITS file"),
         (f"{DIRECTED} --band 100,101 --timing nowhere.fits", "cannot read"),
     ],

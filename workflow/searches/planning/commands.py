@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcore import Setup
 from mmcore.arrays import Array
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Division, Ranges
+from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
 from workflow.inputs.segment_files import write_segment_list
 from workflow.searches.planning.problem import Candidate, Problem
 
@@ -72,11 +72,19 @@ def search_options(problem: Problem, winner: Candidate) -> str:
 def job_lines(problem: Problem, ranges: Ranges, winner: Candidate) -> Iterator[str]:
     """Yield each job's number and its own options. Neighbours share their edges exactly."""
     assert winner.cost is not None
-    slices = winner.cost.f1dot_slices
-    for job, box in enumerate(ranges.every_box(Division(winner.cost.jobs // slices, slices))):
+    division = winner.cost.division
+    patches = [
+        f"--sky-patch-count={division.sky_patches} --sky-patch-index={index} "
+        for index in range(division.sky_patches)
+    ]
+    patches = patches if len(patches) > 1 else [""]
+    parts = ((box, patch) for box in ranges.every_box(division) for patch in patches)
+    for job, (box, patch) in enumerate(parts):
         named = zip(["freq", *SPINDOWN_NAMES], box.tolist(), strict=False)
         options = (f"--{name}={low:.12g},{high:.12g}" for name, (low, high) in named)
-        yield f"{job} {' '.join(options)} --rand-seed={problem.seed + job + 1}"
+        # Patches meet without padding, so those of one box must share their lattice.
+        seed = problem.seed + job // len(patches) + 1
+        yield f"{job} {' '.join(options)} {patch}--rand-seed={seed}"
 
 
 def planned_sfts(problem: Problem, setup: Setup, name: str) -> tuple[Array, Array]:

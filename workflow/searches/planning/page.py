@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.cost import Cost
+from mmcore.sensitivity.cost import ROUGH, Cost
 from mmcore.sensitivity.ranges import Ranges
 from workflow.report.items import Draft, figure
 from workflow.searches.planning import commands, figures
@@ -99,13 +99,13 @@ def _drafts(problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan) -> I
 def _cost_by_frequency(problem: Problem, ranges: Ranges, plan: Plan) -> tuple[Array, Array, Array]:
     """Cost each part of the band roughly, and scale the parts to the plan's totals."""
     cost, model = plan.cost, cost_model(problem, plan.setup, ranges)
-    bands = cost.jobs // cost.f1dot_slices
+    bands = cost.division.bands
     firsts = np.linspace(0, bands, min(bands, COST_BARS) + 1).round()
     edges_hz, hours = ranges.band_hz[0] + cost.job_band_hz * firsts, []
     for low, high in itertools.pairwise(edges_hz):
         model.ranges = replace(ranges, band_hz=(low, high))
-        division = model.ranges.divided(cost.job_band_hz, cost.f1dot_slices)
-        part = model.cost(plan.semi_max, plan.coh_max, division, rough=True)
+        division = model.ranges.divided(cost.job_band_hz, cost.f1dot_slices, cost.sky_patches)
+        part = model.cost(plan.semi_max, plan.coh_max, division, ROUGH)
         hours.append([part.coh_core_hours, part.core_hours - part.coh_core_hours])
     totals = [cost.coh_core_hours, cost.core_hours - cost.coh_core_hours]
     coherent, semicoherent = (np.array(hours) / np.sum(hours, axis=0) * totals).T

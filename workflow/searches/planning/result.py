@@ -7,6 +7,7 @@ from typing import Any
 from mmcore import Setup
 from mmcore.sensitivity.cost import Cost
 from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+from workflow.searches.cost import jobs_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,6 @@ def summary(plan: Plan) -> dict[str, str]:
     ]
     coherent = f"{plan.coh_max:g} coherent" if plan.coh_max else "no interpolation"
     h0 = f", or h0 = {plan.h0:.3g} over the band" if plan.h0 else ""
-    slices = f" and 1/{cost.f1dot_slices} of f1dot" * (cost.f1dot_slices > 1)
     return {
         "Target": f"{sky}; {low:.10g} to {high:.10g} Hz; {'; '.join(spindowns)}",
         "Segments": f"{plan.n_segments} of {plan.t_coh_days:.3g} d over {plan.t_semi_days:.4g} d, "
@@ -86,6 +86,6 @@ def summary(plan: Plan) -> dict[str, str]:
         "Templates": f"{cost.semi_templates:.3g} semicoherent, {cost.coh_templates:.3g} coherent",
         "Core-hours": f"{cost.core_hours:.4g} of {plan.budget_core_hours:g}, "
         f"{cost.coh_core_hours / cost.core_hours:.0%} on the F-statistic",
-        "Jobs": f"{cost.jobs:,}, of {cost.job_band_hz:.3g} Hz{slices}. The largest takes "
+        "Jobs": f"{jobs_text(cost)}. The largest takes "
         f"{cost.memory_bytes / 1e9:.3g} GB and {cost.job_hours:.3g} hours",
     }

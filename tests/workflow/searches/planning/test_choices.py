@@ -1,16 +1,18 @@
 """The planner's parts, without simulations."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
 import mmcore
+from mmcore.sensitivity.cost import ROUGH
 from mmcore.sensitivity.spindown_order import neglect_mismatch
 from tests.workflow.searches.planning.plans import DAY, FUTURE, START, TINY, with_target
 from workflow.searches.planning.advice import advice
 from workflow.searches.planning.candidates import cost_model, search_of
-from workflow.searches.planning.commands import planned_sfts
+from workflow.searches.planning.commands import job_lines, planned_sfts
 from workflow.searches.planning.optimiser import Optimiser
 from workflow.searches.planning.plan_file import load_plan
 from workflow.searches.planning.problem import Candidate
@@ -78,7 +80,7 @@ def test_a_younger_star_gets_more_spindowns(age_years, order):
 
 def notes_on(plan, days, **winner):
     problem, layout, setup, ranges = laid_out(plan, days)
-    cost = cost_model(problem, setup, ranges).cost(1, 0.5, ranges.divided(0.1), rough=True)
+    cost = cost_model(problem, setup, ranges).cost(1, 0.5, ranges.divided(0.1), ROUGH)
     facts = {"semi_max": 1, "coh_max": 0.5, "cost": cost} | winner
     return " ".join(advice(problem, layout, setup, ranges, Candidate(**facts)))
 
@@ -109,3 +111,16 @@ def test_an_sft_that_is_alone_in_its_segment_is_left_out():
     problem, _, setup, _ = laid_out(TINY | {"data": data}, 1)
     kept, alone = planned_sfts(problem, setup, "L1")
     assert (len(kept), alone.tolist()) == (48, [START + DAY])
+
+
+def test_an_all_sky_search_fits_its_memory_by_sky_patches():
+    problem, _, setup, ranges = laid_out(with_target(FUTURE, sky="all", band_hz=[900, 901]), 4, 0.3)
+    bought = spend(cost_model(problem, setup, ranges), 4, Limits(3e4, 1e9))
+    patches = bought.cost.sky_patches
+    assert not bought.fault and bought.cost.core_hours > 2.7e4 and patches > 1
+    lines = [
+        *itertools.islice(job_lines(problem, ranges, Candidate(cost=bought.cost)), patches + 1)
+    ]
+    assert f"--sky-patch-count={patches} --sky-patch-index={patches - 1} " in lines[-2]
+    seeds = [line.rpartition("=")[2] for line in lines]
+    assert len(set(seeds[:-1])) == 1 and seeds[-1] != seeds[0]
