@@ -21,7 +21,8 @@ def logs_folder(root: Path) -> Path:
     """Return where each run gets a folder: beside the store, or in it if nothing else is ours."""
     root = root.resolve()
     beside = root.parent / f"{root.name}.logs"
-    return beside if beside.exists() or os.access(root.parent, os.W_OK) else root / "logs"
+    usable = os.access(beside, os.F_OK) or os.access(root.parent, os.W_OK)  # neither can raise
+    return beside if usable else root / "logs"
 
 
 class Ledger:
