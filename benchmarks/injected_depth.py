@@ -1,16 +1,16 @@
 """The depth that a record of injections in noise gives. Nothing of our simulation enters it.
 
 Misses come from the weakest sources, so those are injected more often and carry smaller weights.
-All are injected close to the depth sought. A weighted logistic curve of detection against ln rho^2
-reproduces their weighted share of misses exactly, so the curve's shape only serves to take the
-small step from the injections' depth to the one at the wanted confidence.
+All are injected close to the depth sought. A probit curve of misses against the matched rho is
+fitted so that it reproduces their weighted share of misses exactly. So its shape only serves to
+take the small step from the injections' depth to the one at the wanted confidence.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import ndtr
 from scipy.stats import chi2
 
 from benchmarks.weave_records import Record
@@ -45,19 +45,18 @@ def injected_depth(
 ) -> InjectedDepth:
     """Return the depth at which `confidence` of all sources pass `mean_2f`, with its error."""
     weights, missed = record["weight"], record["mean_2f"] < mean_2f
-    level = np.log(record["rho2"])
-    level -= level.mean()
-    at_unit_depth = level + 2 * np.log(record["depth"])
+    rho = np.sqrt(record["rho2"] / np.median(record["rho2"]))
+    at_unit_depth = rho * record["depth"]
 
     def solve(chosen: Array) -> tuple[float, float]:
         """Return ln depth, and the slope of the share of misses against it."""
-        offset, slope = _logistic(level[chosen], missed[chosen], weights[chosen])
+        offset, slope = _probit(rho[chosen] - 1, missed[chosen], weights[chosen])
 
-        def misses(log_depth: float) -> Array:
-            return expit(offset + slope * (at_unit_depth - 2 * log_depth))
+        def misses(log_depth: float) -> float:
+            return np.mean(weights * ndtr(offset + slope * (at_unit_depth / np.exp(log_depth) - 1)))
 
-        root = brentq(lambda x: np.mean(weights * misses(x)) - (1 - confidence), -10, 20)
-        return root, -2 * slope * np.mean(weights * misses(root) * (1 - misses(root)))
+        root = brentq(lambda x: misses(x) - (1 - confidence), -10, 20)
+        return root, (misses(root + 0.01) - misses(root - 0.01)) / 0.02
 
     count, generator = len(record), np.random.default_rng(0)
     log_depth, steepness = solve(np.arange(count))
@@ -67,12 +66,13 @@ def injected_depth(
     return InjectedDepth(depth, error, confidence * (1 - confidence) / (0.01 * steepness) ** 2)
 
 
-def _logistic(x: Array, outcome: Array, weights: Array) -> Array:
-    """Return the offset and slope of a weighted logistic regression, by Newton's method."""
+def _probit(x: Array, outcome: Array, weights: Array) -> Array:
+    """Return the offset and slope whose weighted residuals sum to zero, alone and times `x`."""
     design, fit = np.c_[np.ones_like(x), x], np.zeros(2)
-    ridge = np.diag([0, 1e-3])  # keeps the slope finite while the first few outcomes are separable
+    ridge = np.diag([0, 1e-4])  # keeps the slope finite while the first few outcomes are separable
     for _ in range(30):
-        chance = expit(design @ fit)
-        curvature = (design.T * weights * chance * (1 - chance)) @ design + ridge
+        z = design @ fit
+        chance, density = ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        curvature = (design.T * weights * density) @ design + ridge
         fit += np.linalg.solve(curvature, design.T @ (weights * (outcome - chance)) - ridge @ fit)
     return fit

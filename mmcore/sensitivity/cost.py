@@ -153,7 +153,7 @@ class CostModel:
     def total(self, jobs: list[Job], bands: Array, f1dot_slices: int) -> dict[str, Array]:
         """Return some of `Cost`'s fields from `sample_jobs`, for each number of `bands`."""
         widths_hz = np.diff(self.ranges.band_hz) / bands
-        loads = Load(*np.array([job.load_for(widths_hz, self.timing) for job in jobs]).swapaxes(0, 1))
+        loads = Load(*np.stack([job.load_for(widths_hz, self.timing) for job in jobs], axis=1))
         sums = Load(*(each[:-1].mean(axis=0) * bands * f1dot_slices for each in loads))
         return {
             "semi_templates": sums.semi_templates,
