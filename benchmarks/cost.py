@@ -4,62 +4,81 @@ Usage: python -m benchmarks.cost counts|time [--freeze] [--folder DIR]
 """
 
 import argparse
+import itertools
 import json
 import tempfile
 from pathlib import Path
 
 from astropy.io import fits
 
-from benchmarks.cost_cases import COUNTED, TIMED
-from benchmarks.cost_runs import result_file, run_job, run_patches
-from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, our_cost
+from benchmarks.cost_cases import CALIBRATIONS, COUNTED, TIMED
+from benchmarks.cost_runs import result_file, run_patches
+from benchmarks.tables import print_header, print_row
+from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, TIMES_FILE, our_cost
 from workflow.inputs.weave_timing import read_timing
 
 COUNTS = "DFREQ", "NSEMITPL", "NCOHTPL"
+ROUNDS = 3
 
 
 def compare_counts(folder: Path, freeze: bool) -> None:
-    print("| Search | Semicoherent | Ours | Coherent | Ours |")
+    print_header(["Search", "Semicoherent", "Ours", "Coherent", "Ours"])
     frozen = {}
     for name, case in COUNTED.items():
         real, ours = run_patches(case, folder, simulate_search="yes"), our_cost(case)
         frozen[name] = {"case": case} | {key: real[key] for key in COUNTS}
         pairs = (real["NSEMITPL"], ours.semi_templates), (real["NCOHTPL"], ours.coh_templates)
-        cells = (f"{theirs:.3g} | {own / theirs - 1:+.1%}" for theirs, own in pairs)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print_row([name, *(f"{theirs:.3g} | {own / theirs - 1:+.1%}" for theirs, own in pairs)])
     if freeze:
-        lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in frozen.items())
-        COUNTS_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        _freeze(frozen, COUNTS_FILE)
 
 
 def compare_time(folder: Path, freeze: bool) -> None:
-    print("| Search | CPU seconds | F-statistic | Calibrated | Shipped | Peak MiB | Ours |")
-    for index, (name, case) in enumerate(TIMED.items()):
-        noise = ",".join("1" * len(case["detectors"]))
-        options = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": noise}
-        real = run_job(case, folder, **options)
-        if index == 0:
-            calibration = result_file(case, folder, **options)
-            print(read_timing(calibration))
-        ours, shipped = our_cost(case, timing=calibration), our_cost(case)
-        seconds, memory = real["CPU TOTAL"], real["PEAKMEM"]
-        errors = (f"{3600 * each.core_hours / seconds - 1:+.0%}" for each in (ours, shipped))
-        print(
-            f"| {name} | {seconds:.1f} | {real['CPU COH'] / seconds:.0%} | {' | '.join(errors)} "
-            f"| {memory:.0f} | {ours.memory_bytes / 2**20 / memory - 1:+.0%} |",
-            flush=True,
-        )
+    """Each search runs once in each round, and its fastest run counts, since machines drift."""
+    cases, rounds = CALIBRATIONS | TIMED, [folder / str(index) for index in range(ROUNDS)]
+    totals = {}
+    for place, (name, case) in itertools.product(rounds, cases.items()):
+        place.mkdir(exist_ok=True)
+        totals[name, place] = run_patches(case, place, **_timed(name, case))
+    best = {name: min(rounds, key=lambda x: totals[name, x]["CPU TOTAL"]) for name in cases}
+    results = {x: result_file(cases[x], best[x], **_timed(x, cases[x])) for x in CALIBRATIONS}
+    for name, path in results.items():
+        print(name, read_timing(path))
         if freeze:
-            _freeze_header(real, case, TIMED_FOLDER / f"{index}.fits")
+            _freeze_header(fits.getheader(path), TIMED_FOLDER / f"{name}.fits.gz")
+
+    titles = ["Search", "CPU seconds", "On the F-statistic", "By small FFTs", "By large FFTs"]
+    print_header([*titles, "Shipped", "Peak MiB", "Ours"])
+    frozen = {}
+    for name, case in TIMED.items():
+        real = totals[name, best[name]]
+        frozen[name] = {"case": case} | {key: real[key] for key in ("CPU TOTAL", "PEAKMEM")}
+        timings = [results["small-ffts"], results["large-ffts"], None]
+        timings = [results["demod"]] if name.endswith("demod") else timings
+        ours, seconds = [our_cost(case, timing=each) for each in timings], real["CPU TOTAL"]
+        errors = [f"{3600 * each.core_hours / seconds - 1:+.0%}" for each in ours]
+        times = [f"{seconds:.1f}", f"{real['CPU COH'] / seconds:.0%}", *errors, "", ""][:5]
+        memory = ours[0].memory_bytes / 2**20 / real["PEAKMEM"] - 1
+        print_row([name, *times, f"{real['PEAKMEM']:.0f}", f"{memory:+.0%}"])
+    if freeze:
+        _freeze(frozen, TIMES_FILE)
 
 
-def _freeze_header(header: fits.Header, case: dict, path: Path) -> None:
-    """Keep a result's measurements and its case, without the paths of this machine."""
-    kept = fits.Header(
-        [card for card in header.cards if not card.keyword.startswith(("PROG", "LAL"))]
-    )
-    kept["CASE"] = json.dumps(case)
-    fits.PrimaryHDU(header=kept).writeto(path.with_suffix(".fits.gz"), overwrite=True)
+def _timed(name: str, case: dict) -> dict[str, object]:
+    noise = ",".join("1" * len(case["detectors"]))
+    options = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": noise}
+    return options | ({"Fstat_method": "DemodBest"} if name.endswith("demod") else {})
+
+
+def _freeze(answers: dict[str, dict], path: Path) -> None:
+    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in answers.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _freeze_header(header: fits.Header, path: Path) -> None:
+    """Keep a result's measurements, without the paths of this machine."""
+    cards = [card for card in header.cards if not card.keyword.startswith(("PROG", "LAL"))]
+    fits.PrimaryHDU(header=fits.Header(cards)).writeto(path, overwrite=True)
 
 
 def main() -> None:

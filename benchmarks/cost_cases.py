@@ -71,9 +71,15 @@ COUNTED = {
     "directed, no spindown": search(MONTH, [100, 100.3], (0.4, 0.2)),
 }  # fmt: skip
 
-# The first calibrates the rest.
+# Each gives the constants with which the timed searches are costed.
+CALIBRATIONS = {
+    "small-ffts": search(MONTH, [100, 100.1], (1, 0.3), f1dot=[-2e-9, 0], f2dot=[0, 1e-18]),
+    "large-ffts": search(MONTH, [150, 150.5], (1, 0.3), f1dot=[-3e-10, 0], f2dot=[0, 1e-18]),
+    "demod": search(MONTH, [100, 100.01], (1, 0.3), f1dot=[-1e-9, 0], f2dot=[0, 1e-18]),
+}
+
+# Names that end in "demod" are run with --Fstat-method=DemodBest.
 TIMED = {
-    "calibration": search(MONTH, [100, 100.1], (1, 0.3), f1dot=[-2e-9, 0], f2dot=[0, 1e-18]),
     "directed, mostly sums": search(
         RUN, [100, 100.1], (0.3, 0.3), f1dot=[-4e-11, 0], f2dot=[0, 2e-17]
     ),
@@ -89,4 +95,7 @@ TIMED = {
     "all-sky, ragged": search(RAGGED, [20, 20.03], (3, 0.6), f1dot=[-2e-10, 0]),
     "all-sky, one segment": search(SINGLE, [50, 50.05], (0.5, 0), f1dot=[-2e-10, 0]),
     "all-sky, wide f1dot": search(SPRING, [30, 30.02], (4, 0.5), f1dot=[-3e-9, 0]),
+    "all-sky, 8 patches": search(SPRING, [35, 35.03], (1, 0.3), f1dot=[-3e-10, 0], sky_patches=8),
+    "directed, demod": search(RUN, [300, 300.002], (2, 0.3), f1dot=[-2e-10, 0], f2dot=[0, 2e-18]),
+    "all-sky, demod": search(SPRING, [35, 35.01], (0.8, 0.3), f1dot=[-3e-10, 0]),
 }  # fmt: skip

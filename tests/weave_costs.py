@@ -7,6 +7,7 @@ import workflow
 
 COUNTS_FILE = Path(__file__).parent / "data" / "weave_counts.json"
 TIMED_FOLDER = Path(__file__).parent / "data" / "weave_timed"
+TIMES_FILE = TIMED_FOLDER / "times.json"
 
 
 def our_cost(case, **more):

@@ -106,7 +106,8 @@ class Job:
             share = np.minimum(_stay(semi, coherent, metrics.sky) / shapes.widths, 1)
             cached += self._rows * shapes.rows / sky_patches * share
             if metrics.sky:
-                self._sky_changes = _sky_changes(coherent, self._computed_rows, size.sky_points)
+                points = np.minimum(shapes.points.mean(axis=0) * sky_patches, 2 * size.sky_points)
+                self._sky_changes = _sky_changes(self._computed_rows, points)
         largest = (cached * (band_hz + padding_hz)).sum(axis=1).argmax()
         self._cached_rows = cached[largest]
         # (2, 2, N): of a row and of the data, in the mean patch and in the largest.
@@ -168,8 +169,11 @@ def _shapes(semi: Lattices, coherent: Lattices, box: Array, patches: Patches | N
     shifts = 2 * np.linalg.norm(coherent.sky_offsets, axis=2)[None]
     # The discs have an area of 2 pi, and a height of 2. Without them f1dot is the slowest.
     width = np.pi if shifts.any() else np.ptp(box[0]) + 2 * semi.half_box[0, 0]
-    ones = np.ones(shifts.shape[:2])
-    return PatchShapes(ones, width * ones, shifts, shifts)
+    points = ones = np.ones(shifts.shape[:2])
+    if shifts.any():
+        area = 2 * np.pi * (1 + coherent.half_box[:, :2]).prod(axis=1)
+        points = ones * area / coherent.steps[:, :2].prod(axis=1)
+    return PatchShapes(points, width * ones, shifts, shifts)
 
 
 def _covering_band_hz(ranges: Array, data: Data) -> Array:
@@ -200,12 +204,11 @@ def _stay(semi: Lattices, coherent: Lattices, sky: int) -> Array:
     return stay + semi.half_box[0, 0] + semi.steps[0, 0]
 
 
-def _sky_changes(coherent: Lattices, rows: Array, semi_points: float) -> Array:
+def _sky_changes(rows: Array, points: Array) -> Array:
     """Return how often a segment's next row is at another sky point, and must be barycentred anew.
 
     Neighbouring sky points take turns. The two coefficients summarise replays of Weave's loop with
-    3 to 90 rows a sky point, in which the share of such rows was within 0.15 of this.
+    3 to 90 rows a sky point, in which the share of such rows was within 0.15 of this. A point on
+    a border counts once in each of its patches.
     """
-    area = 2 * np.pi * (1 + coherent.half_box[:, :2]).prod(axis=1)
-    points = np.minimum(area / coherent.steps[:, :2].prod(axis=1), 2 * semi_points)
     return np.minimum(0.22 * rows + 2.3 * points, rows)

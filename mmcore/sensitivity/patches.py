@@ -35,10 +35,15 @@ class Patches(NamedTuple):
 class PatchShapes(NamedTuple):
     """What some of the patches, P, are like in each of N coherent banks."""
 
-    rows: Array  # (P, N), over the mean patch's
+    points: Array  # (P, N), the coherent sky points that a patch meets
     widths: Array  # (P, N), in A, that would hold a patch's rows at their greatest density
     shifts: Array  # (P, N, s), the range of what the sky adds to each spin
     box_shifts: Array  # (P, N, s), the same over the box around the patch in the coherent bank
+
+    @property
+    def rows(self) -> Array:
+        """Return each patch's coherent rows, over the mean patch's."""
+        return self.points / self.points.mean(axis=0)
 
 
 def patches_of(count: int, semi: Lattices) -> Patches:
@@ -103,4 +108,4 @@ def shapes_of(patches: Patches, semi: Lattices, coherent: Lattices) -> PatchShap
         np.ptp(offsets @ each, axis=3).swapaxes(0, 1)
         for each in (n.swapaxes(1, 2), box.reshape(*box.shape[:2], -1, 3).mT)
     )
-    return PatchShapes((points / points.mean(axis=1, keepdims=True)).T, widths.T, *shifts)
+    return PatchShapes(points.T, widths.T, *shifts)

@@ -32,8 +32,9 @@ def depth_by_budget(others: dict[float, Candidate], budget: float, winner: Candi
     axes.errorbar(list(best), depths, errors, fmt="o-", color=BLUE, label="best found")
     for hours, each in best.items():
         text = f"{each.n_segments} \N{MULTIPLICATION SIGN} {each.t_coh_days:.3g} d"
-        axes.annotate(text, (hours, each.depth), (0, 11), textcoords="offset points", ha="center")
+        axes.annotate(text, (hours, each.depth), (-5, 8), textcoords="offset points", ha="right")
     axes.margins(0.12)
+    axes.set_xlim(min(best) / 15, max(best) * 2)
     _mark(axes, budget, winner)
     return figure
 
@@ -77,4 +78,4 @@ def _axes(x_label: str, y_label: str, scale: str = "log") -> tuple[Figure, Axes]
 
 def _mark(axes: Axes, x: float, winner: Candidate) -> None:
     axes.plot(x, winner.depth, "*", color=ORANGE, markersize=14, zorder=3, label="the plan")
-    axes.legend()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
