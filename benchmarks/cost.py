@@ -1,6 +1,6 @@
 """Compare `cost` with the real lalpulsar_Weave, and freeze Weave's answers for the tests.
 
-Usage: python -m benchmarks.cost counts|time [--freeze] [--folder DIR]
+Usage: python -m benchmarks.cost counts|time|large [--freeze] [--folder DIR]
 """
 
 import argparse
@@ -11,8 +11,8 @@ from pathlib import Path
 
 from astropy.io import fits
 
-from benchmarks.cost_cases import CALIBRATIONS, COUNTED, TIMED
-from benchmarks.cost_runs import result_file, run_patches
+from benchmarks.cost_cases import CALIBRATIONS, COUNTED, LARGE, TIMED
+from benchmarks.cost_runs import result_file, run_job, run_patches
 from benchmarks.tables import print_header, print_row
 from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, TIMES_FILE, our_cost
 from workflow.inputs.weave_timing import read_timing
@@ -64,6 +64,23 @@ def compare_time(folder: Path, freeze: bool) -> None:
         _freeze(frozen, TIMES_FILE)
 
 
+def compare_large(folder: Path, _freeze: bool) -> None:
+    """An inner sky patch is timed against our mean one. The first, on the rim, gives the memory."""
+    case = CALIBRATIONS["large-ffts"]
+    run_job(case, folder, **_timed("", case))
+    timing = result_file(case, folder, **_timed("", case))
+    print_header(["Search", "CPU seconds", "Calibrated", "Shipped", "Peak MiB", "Ours"])
+    for name, case in LARGE.items():
+        count = case.get("sky_patches", 0)
+        patches = [{"sky_patch_index": index} for index in (count // 5, 0)] if count else [{}]
+        real = [run_job(case, folder, **_timed(name, case), **patch) for patch in patches]
+        seconds, peak = real[0]["CPU TOTAL"], real[-1]["PEAKMEM"]
+        ours = [our_cost(case, timing=each) for each in (timing, None)]
+        errors = [f"{3600 * each.core_hours / each.jobs / seconds - 1:+.0%}" for each in ours]
+        memory = ours[0].memory_bytes / 2**20 / peak - 1
+        print_row([name, f"{seconds:.0f}", *errors, f"{peak:.0f}", f"{memory:+.0%}"])
+
+
 def _timed(name: str, case: dict) -> dict[str, object]:
     noise = ",".join("1" * len(case["detectors"]))
     options = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": noise}
@@ -83,13 +100,13 @@ def _freeze_header(header: fits.Header, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["counts", "time"])
+    comparisons = {"counts": compare_counts, "time": compare_time, "large": compare_large}
+    parser.add_argument("what", choices=comparisons)
     parser.add_argument("--freeze", action="store_true", help="save Weave's answers in tests/data")
     parser.add_argument("--folder", type=Path, help="keep Weave's files there, and use them again")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        compare = compare_counts if options.what == "counts" else compare_time
-        compare(options.folder or Path(scratch), options.freeze)
+        comparisons[options.what](options.folder or Path(scratch), options.freeze)
 
 
 if __name__ == "__main__":

@@ -99,3 +99,15 @@ TIMED = {
     "directed, demod": search(RUN, [300, 300.002], (2, 0.3), f1dot=[-2e-10, 0], f2dot=[0, 2e-18]),
     "all-sky, demod": search(SPRING, [35, 35.01], (0.8, 0.3), f1dot=[-3e-10, 0]),
 }  # fmt: skip
+
+# Jobs with the segments, maxima and bands of real plans, and narrow ranges. Each takes minutes.
+LARGE = {
+    "directed, 7 x 26 d": search(
+        layout(even(7, 26, 183), "H1,L1", sky=CAS_A), [100, 100.1], (0.285, 0.143),
+        f1dot=[-2e-9, -1.99e-9], f2dot=[2e-19, 1.8e-18],
+    ),
+    "all-sky, 56 x 3.15 d": search(
+        layout(even(56, 3.15, 183), "H1,L1"), [100, 100.06], (2.3, 0.143),
+        f1dot=[-2.5e-10, 0], sky_patches=4096,
+    ),
+}  # fmt: skip

@@ -136,7 +136,10 @@ def with_usual_maxima(problem: Problem) -> Candidate:
 
     found = []
     for share in 0.5 ** (np.arange(7) / 3):
-        low, high = problem.lengths_s[0], np.ptp(problem.run.window(share))
+        # From above, since the shortest segments may be so many that no job can hold them.
+        low = high = float(np.ptp(problem.run.window(share)))
+        while low > problem.lengths_s[0] and not buy(share, low):
+            low, high = max(low / 2, problem.lengths_s[0]), low
         while buy(share, low) and high > 1.03 * low:
             middle = math.sqrt(low * high)
             low, high = (middle, high) if buy(share, middle) else (low, middle)

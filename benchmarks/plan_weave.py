@@ -1,6 +1,6 @@
 """Run a small plan's own scripts with the real lalpulsar_Weave: its cost, and its efficiency.
 
-Usage: python -m benchmarks.plan_weave PLAN.toml FOLDER [--rounds 6] [--signals 40]
+Usage: python -m benchmarks.plan_weave PLAN.toml FOLDER [--rounds 6] [--signals 40] [OPTION ...]
 
 Each round searches new Gaussian noise with signals at the planned depth, spread over the band. A
 signal is found if a template near it passes the planned threshold.
@@ -99,14 +99,14 @@ def passing(path: Path, threshold: float) -> Array:
 
 
 def check_efficiency(
-    plan: workflow.Plan, rounds: int, count: int, random: np.random.Generator
+    plan: workflow.Plan, rounds: int, count: int, toplist: int, random: np.random.Generator
 ) -> None:
     found, spacing_hz = [], np.ptp(plan.ranges["band_hz"]) / count
     levels = ",".join("1" * len(plan.setup.detectors))
     for _ in range(rounds):
         frequencies = write_signals(plan, count, random)
         # The signals are so many that they would raise an estimate of the noise.
-        options = f"--Fstat-assume-sqrtSX={levels}", "--toplist-limit=50000"
+        options = f"--Fstat-assume-sqrtSX={levels}", f"--toplist-limit={toplist}"
         signals, sfts = f"--injections={plan.folder / 'signals.ini'}", noise_files(plan, random)
         run_script(plan.folder, "search.sh", signals, *options, SFT_FILES=sfts)
         passed = np.concatenate([passing(path, plan.threshold) for path in results(plan)])
@@ -125,11 +125,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=6)
     parser.add_argument("--signals", type=int, default=40, help="in each round")
-    options, random = parser.parse_args(), np.random.default_rng(1)
+    parser.add_argument("--toplist", type=int, default=50_000, help="a longer one is slow")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    random = np.random.default_rng(options.seed)
     plan = workflow.plan(options.plan, options.folder.resolve())
     print("| | Promised | Real |")
     check_cost(plan, random)
-    check_efficiency(plan, options.rounds, options.signals, random)
+    check_efficiency(plan, options.rounds, options.signals, options.toplist, random)
 
 
 if __name__ == "__main__":

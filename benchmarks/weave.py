@@ -17,7 +17,10 @@ from benchmarks.tables import print_header, print_row
 from benchmarks.weave_records import DATA, Mean, Record
 from benchmarks.weave_setups import WITHOUT_GAPS, Case
 from mmcore.arrays import Array
+from mmcore.kernel.fstat import Kernel
+from mmcore.observation.geometry import Geometry
 from mmcore.simulation import loudest, search
+from mmcore.simulation.trials import run_trials
 from workflow.tasks.tasks import tune_process
 
 OUR_TRIALS = 2048
@@ -37,8 +40,18 @@ def real_loss(row: int) -> Mean:
 
 
 def turned(case: Case) -> Mean:
-    """Return how our mean changes when the lattice has another, random orientation."""
-    usual, real = our_losses(case), search.search_lattice
+    """Return how our mean changes when the lattice has another, random orientation.
+
+    A turned lattice has no columns in frequency, so both are searched in shells.
+    """
+    real = search.search_lattice
+
+    def losses() -> Array:
+        own = search.Search(
+            Geometry(case.setup), case.frequency_hz, sky=case.sky, bank="weave", by_shells=True
+        )
+        maxima = case.semi_max, case.coh_max
+        return run_trials(own, Kernel(own.geometry), *maxima, 1, range(OUR_TRIALS)).mu_fstat
 
     def random_lattice(name: str, spindowns: int, *, directed: bool) -> mmcore.Lattice:
         lattice = real(name, spindowns, directed=directed)
@@ -46,8 +59,9 @@ def turned(case: Case) -> Mean:
         lattice.generator = rotation @ lattice.generator
         return lattice
 
+    usual = losses()
     with mock.patch.object(search, "search_lattice", random_lattice):
-        return Mean.of(our_losses(case) - usual)
+        return Mean.of(losses() - usual)
 
 
 def inject(row: int, count: int) -> None:
