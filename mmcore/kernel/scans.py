@@ -23,7 +23,8 @@ from mmcore.kernel.overlaps import half_angle_products
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.quadrature import band_limited_rule, interpolating_rule
 
-BUFFER_SIZE = 24_000  # values at the nodes; a dozen such arrays stay in the L2 cache
+# Values at the nodes. With fewer, the calls are so short that threads mostly wait for each other.
+BUFFER_SIZE = 144_000
 HALF = np.full((), 0.5, np.float32)
 
 
