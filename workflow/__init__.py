@@ -3,18 +3,33 @@
 The names in ``__all__`` are the public interface. The modules behind them may change.
 """
 
-from mmcore.sensitivity.cost import Cost
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
 from workflow.inputs.setups import cut_setup, read_setup
 from workflow.inputs.sky_text import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
-from workflow.searches.cost import cost
-from workflow.searches.depth import Depth, depth
-from workflow.searches.plan import plan
-from workflow.searches.planning.result import Plan
 from workflow.searches.prediction import Prediction, predict
+
+if TYPE_CHECKING:
+    from mmcore.sensitivity.cost import Cost
+    from workflow.searches.cost import cost
+    from workflow.searches.depth import Depth, depth
+    from workflow.searches.plan import plan
+    from workflow.searches.planning.result import Plan
+
+# These are imported at their first use, so that the other commands start sooner.
+_LATER = {
+    "Cost": "mmcore.sensitivity.cost",
+    "cost": "workflow.searches.cost",
+    "Depth": "workflow.searches.depth",
+    "depth": "workflow.searches.depth",
+    "Plan": "workflow.searches.planning.result",
+    "plan": "workflow.searches.plan",
+}
 
 __all__ = [
     "Cost",
@@ -37,3 +52,13 @@ __all__ = [
     "run_campaign",
     "show_progress",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_LATER[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,10 +6,10 @@ The simulated noise only adds how often a rival passes while the favourite does 
 
 import math
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from mmcore.arrays import Array
 from mmcore.sensitivity.injections import Injections
@@ -27,12 +27,12 @@ class Estimate(NamedTuple):
 
 def threshold_of(false_alarm: float, segments: int) -> float:
     """Return the mean 2F that one template passes in noise with this probability."""
-    return float(special.chdtri(4 * segments, false_alarm)) / segments
+    return float(_special().chdtri(4 * segments, false_alarm)) / segments
 
 
 def false_alarm_of(threshold: float, segments: int) -> float:
     """Invert `threshold_of`."""
-    return float(special.chdtrc(4 * segments, threshold * segments))
+    return float(_special().chdtrc(4 * segments, threshold * segments))
 
 
 class Efficiency:
@@ -89,7 +89,7 @@ class Efficiency:
         """Return each signal's chance to be missed, whose sampling error can make it negative."""
         missed = np.interp(amplitude * np.sqrt(self._recovered), self._rho, self._missed)
         if self._passes.size:
-            favourite, any_one = special.expit(
+            favourite, any_one = _special().expit(
                 (math.log(max(amplitude, 1e-20)) - self._passes) / BLUR
             )
             missed -= (any_one - favourite).mean(axis=0)
@@ -101,4 +101,11 @@ def _miss_table(threshold: float, degrees: int) -> tuple[Array, Array]:
     excess, spread = threshold - degrees, math.sqrt(4 * max(threshold, degrees))
     low, high = np.sqrt([max(0, excess - 8 * spread), max(0, excess) + 12 * spread])
     rho = np.linspace(low, high, 600)
-    return rho, special.chndtr(threshold, degrees, rho**2)
+    return rho, _special().chndtr(threshold, degrees, rho**2)
+
+
+def _special() -> ModuleType:
+    """Import SciPy only when it is needed, since it would double every command's start-up."""
+    from scipy import special
+
+    return special

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import workflow
 from workflow.cli.program import COMMANDS
 from workflow.clusters import ledger
 from workflow.driver import campaign_run, estimates
@@ -15,7 +16,15 @@ def test_help_lists_every_command_without_the_slow_imports():
     code = "import sys, workflow.cli; workflow.cli.main(['--help']); print(*sys.modules)"
     words = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert {"clean", "fit", "predict", "report", "run", "status", *COMMANDS} <= words
-    assert not {"astropy", "dask", "distributed", "matplotlib", "xarray", "zarr"} & words
+    assert not {"astropy", "dask", "distributed", "matplotlib", "scipy", "xarray", "zarr"} & words
+
+
+def test_every_public_name_is_there_but_predict_does_not_wait_for_the_planner():
+    code = "import sys, workflow; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "sensitivity" not in modules and "planning" not in modules
+    assert [getattr(workflow, name).__name__ for name in workflow.__all__] == workflow.__all__
+    assert set(workflow.__all__) <= set(dir(workflow)) and not hasattr(workflow, "absent")
 
 
 def test_an_unknown_command_is_refused(mismatch):
