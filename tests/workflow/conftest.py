@@ -66,8 +66,8 @@ def mismatch(capsys):
 def start_driver():
     drivers = []
 
-    def start(*arguments):
-        drivers.append(Driver(*arguments))
+    def start(*arguments, **options):
+        drivers.append(Driver(*arguments, **options))
         return drivers[-1]
 
     yield start

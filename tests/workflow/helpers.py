@@ -57,11 +57,12 @@ def wait_until(condition, seconds=180):
 
 
 class Driver:
-    """`mismatch run` in a process of its own."""
+    """`mismatch run` or `plan` in a process of its own."""
 
-    def __init__(self, campaign, store, *options):
+    def __init__(self, campaign, store, *options, plan=False):
         self.log = store.parent / f"output-{time.monotonic_ns()}.txt"
-        command = [sys.executable, "-m", "workflow", "run", campaign, "--store", store, *options]
+        words = ("plan", campaign, "--output") if plan else ("run", campaign, "--store")
+        command = [sys.executable, "-m", "workflow", *words, store, *options]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
 

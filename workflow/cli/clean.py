@@ -12,12 +12,14 @@ from workflow.progress import stage
 @click.command()
 @STORE_ARGUMENT
 def clean(store: Path) -> int:
-    """Cancel the batch jobs that a killed run left in the queue. No results are touched."""
+    """Cancel the batch jobs that a killed run or plan left. No results are touched."""
     from workflow.clusters.ledger import cancel_leftover_jobs
+    from workflow.searches.planning.journal import JOURNAL
     from workflow.store.locks import driver_lock
     from workflow.store.store import Store
 
-    root = Store.open(store).path
+    folder = store.expanduser().absolute()
+    root = folder if (folder / JOURNAL).exists() else Store.open(store).path
     with (
         if_interrupted("Some jobs may still be in the queue; the same command cancels them."),
         driver_lock(root),

@@ -1,5 +1,6 @@
 """Through a real SLURM, whose partitions are test, long (12 hours) and short (10 minutes)."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -100,6 +101,23 @@ def test_a_run_under_the_users_filters(mismatch, slurm, filters, many, store, un
     (log,) = logs.glob("*.err")  # of the only job
     assert f"Local Directory: {Path.home()}/my scratch/" in log.read_text()
     assert not records(store)
+
+
+def test_a_killed_plan_is_cleaned_and_then_equals_a_local_one(
+    start_driver, mismatch, slurm, tmp_path
+):
+    source, folder = tmp_path / "plan.toml", tmp_path / "plan"
+    source.write_text(
+        'budget_core_hours = 0.01\nt_semi_days = 2\ndetectors = ["L1"]\n'
+        "[target]\nsky = [6.12, 1.03]\nband_hz = [100, 101]\nf1dot = [-3e-8, 0]\n"
+    )
+    kill_when_waiting(start_driver(source, folder, "--cluster", slurm(LATER), plan=True))
+    assert "cancelled: 2" in mismatch("clean", folder).out
+    batch, local = (
+        json.loads(mismatch("plan", source, "--json", "--output", *words).out)
+        for words in [(folder, "--cluster", slurm()), (tmp_path / "local", "--workers", 2)]
+    )
+    assert batch | {"folder": ""} == local | {"folder": ""}
 
 
 def test_a_cancelled_job_is_gone_and_an_id_alone_cancels_nothing(slurm, filters, tmp_path):
