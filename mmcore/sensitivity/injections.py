@@ -41,7 +41,7 @@ class Injections(NamedTuple):
 
 
 class Injector:
-    """Simulates one search. Threads may share it, if each brings its own kernel."""
+    """Simulates one search."""
 
     def __init__(self, search: Search, semi_max: float, coh_max: float, seed: int) -> None:
         self.search, self._seed = search, seed

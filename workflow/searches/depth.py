@@ -20,7 +20,6 @@ from workflow.inputs.noise_curves import read_noise_curve
 from workflow.inputs.search_spec import SearchSpec
 from workflow.progress import stage
 from workflow.searches.sampling import bank_notes
-from workflow.searches.threads import blocks_in_order
 
 TARGET_ERROR = 0.01  # of the depth
 AUTOMATIC_TRIALS = (512, 8192)
@@ -206,16 +205,12 @@ def _inject(
     least, most = (trials, trials) if trials else AUTOMATIC_TRIALS
     sizes = [part.stop - part.start for part in even_slices(most, BLOCK_TRIALS)]
 
-    def run(kernel: Kernel, index: int) -> Injections:
-        return injector(kernel, index, sizes[index], threshold * segments)
-
-    with (
-        stage("Injecting", least, "signals") as step,
-        blocks_in_order(injector.search, run, len(sizes)) as results,
-    ):
-        for block in results:
-            blocks.append(block)
-            step.advance(len(block.weights))
+    kernel = Kernel(injector.search.geometry)
+    # A second thread would add half to the CPU time, and save none of the wait.
+    with stage("Injecting", least, "signals") as step, threadpool_limits(1, user_api="blas"):
+        for index, size in enumerate(sizes):
+            blocks.append(injector(kernel, index, size, threshold * segments))
+            step.advance(size)
             if (done := sum(sizes[: len(blocks)])) >= least:
                 curve = Efficiency(blocks, threshold, segments)
                 _check_reachable(curve, threshold, confidence)
