@@ -1,5 +1,6 @@
 """`mismatch clean`."""
 
+import os
 from pathlib import Path
 
 import click
@@ -19,7 +20,7 @@ def clean(store: Path) -> int:
     from workflow.store.store import Store
 
     folder = store.expanduser().absolute()
-    root = folder if (folder / JOURNAL).exists() else Store.open(store).path
+    root = folder if os.access(folder / JOURNAL, os.F_OK) else Store.open(store).path
     with (
         if_interrupted("Some jobs may still be in the queue; the same command cancels them."),
         driver_lock(root),
