@@ -6,7 +6,6 @@ The simulated noise only adds how often a rival passes while the favourite does 
 
 import math
 from collections.abc import Sequence
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +26,16 @@ class Estimate(NamedTuple):
 
 def threshold_of(false_alarm: float, segments: int) -> float:
     """Return the mean 2F that one template passes in noise with this probability."""
-    return float(_special().chdtri(4 * segments, false_alarm)) / segments
+    from scipy.special import chdtri  # here, since SciPy would double every command's start-up
+
+    return float(chdtri(4 * segments, false_alarm)) / segments
 
 
 def false_alarm_of(threshold: float, segments: int) -> float:
     """Invert `threshold_of`."""
-    return float(_special().chdtrc(4 * segments, threshold * segments))
+    from scipy.special import chdtrc
+
+    return float(chdtrc(4 * segments, threshold * segments))
 
 
 class Efficiency:
@@ -87,25 +90,20 @@ class Efficiency:
 
     def _misses(self, amplitude: float) -> Array:
         """Return each signal's chance to be missed, whose sampling error can make it negative."""
+        from scipy.special import expit
+
         missed = np.interp(amplitude * np.sqrt(self._recovered), self._rho, self._missed)
         if self._passes.size:
-            favourite, any_one = _special().expit(
-                (math.log(max(amplitude, 1e-20)) - self._passes) / BLUR
-            )
+            favourite, any_one = expit((math.log(max(amplitude, 1e-20)) - self._passes) / BLUR)
             missed -= (any_one - favourite).mean(axis=0)
         return missed
 
 
 def _miss_table(threshold: float, degrees: int) -> tuple[Array, Array]:
     """Return values of rho, and the chance that one template stays under a summed threshold."""
+    from scipy.special import chndtr
+
     excess, spread = threshold - degrees, math.sqrt(4 * max(threshold, degrees))
     low, high = np.sqrt([max(0, excess - 8 * spread), max(0, excess) + 12 * spread])
     rho = np.linspace(low, high, 600)
-    return rho, _special().chndtr(threshold, degrees, rho**2)
-
-
-def _special() -> ModuleType:
-    """Import SciPy only when it is needed, since it would double every command's start-up."""
-    from scipy import special
-
-    return special
+    return rho, chndtr(threshold, degrees, rho**2)

@@ -167,13 +167,13 @@ def _shapes(semi: Lattices, coherent: Lattices, box: Array, patches: Patches | N
     if patches:
         return shapes_of(patches, semi, coherent)
     shifts = 2 * np.linalg.norm(coherent.sky_offsets, axis=2)[None]
-    # The discs have an area of 2 pi, and a height of 2. Without them f1dot is the slowest.
-    width = np.pi if shifts.any() else np.ptp(box[0]) + 2 * semi.half_box[0, 0]
-    points = ones = np.ones(shifts.shape[:2])
-    if shifts.any():
-        area = 2 * np.pi * (1 + coherent.half_box[:, :2]).prod(axis=1)
-        points = ones * area / coherent.steps[:, :2].prod(axis=1)
-    return PatchShapes(points, width * ones, shifts, shifts)
+    ones = np.ones(shifts.shape[:2])
+    if not shifts.any():  # without the sky, f1dot is the slowest coordinate
+        return PatchShapes(ones, (np.ptp(box[0]) + 2 * semi.half_box[0, 0]) * ones, shifts, shifts)
+    # The discs have an area of 2 pi, and a height of 2.
+    area = 2 * np.pi * (1 + coherent.half_box[:, :2]).prod(axis=1)
+    points = area / coherent.steps[:, :2].prod(axis=1)
+    return PatchShapes(points * ones, np.pi * ones, shifts, shifts)
 
 
 def _covering_band_hz(ranges: Array, data: Data) -> Array:

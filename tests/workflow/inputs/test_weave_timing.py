@@ -1,5 +1,6 @@
 """Time and memory against the real Weave's, after calibration on another of its searches."""
 
+import functools
 import gzip
 import json
 
@@ -15,6 +16,7 @@ RESULT = TIMED_FOLDER / "small-ffts.fits.gz"
 MISSED = {"all-sky, 8 patches": pytest.mark.xfail(strict=True, reason="see docs/cost.md")}
 
 
+@functools.cache
 def calibrated(name):
     result = TIMED_FOLDER / "demod.fits.gz" if name.endswith("demod") else RESULT
     return our_cost(REAL[name]["case"], timing=result)
