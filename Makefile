@@ -11,11 +11,11 @@ run: $(VENV)/has-package
 	"$(BIN)/mismatch" run paper --trials 256 --store "$(STORE)"
 	@"$(BIN)/mismatch" report "$(STORE)" --output "$(REPORT)"
 
-test: $(VENV)/has-dev
+test: $(VENV)/has-dev $(VENV)/has-lalsuite
 	"$(BIN)/python" -m pytest $(PYTEST_ARGS)
 
 # The tests that `make test` skips. They need root, and the Debian packages that .ci/run installs.
-test-batch: $(VENV)/has-dev
+test-batch: $(VENV)/has-dev $(VENV)/has-lalsuite
 	cluster/test_pools.sh "$(BIN)/python" -m pytest -m batch $(PYTEST_ARGS)
 
 lint: $(VENV)/has-dev
@@ -24,7 +24,7 @@ lint: $(VENV)/has-dev
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-# Adds LALSuite, which the benchmarks need.
+# Adds LALSuite, which the tests and the benchmarks need.
 lalsuite: $(VENV)/has-lalsuite
 
 $(VENV)/has-package: pyproject.toml

@@ -48,7 +48,8 @@ def mismatches(search: Search, maxima: tuple[float, float], index: int) -> Array
     if search.bank == "weave":
         injector = _injector(search, *maxima, seed=1)
         block = Block(injector.finder.scanner, draws)
-        columns, runs = injector.rivals(block, injector.finder.scan(block)), injector.runs
+        rivals = block.match(injector.rivals(injector.finder.scan(block))).templates
+        columns, runs = partial(block.columns, rivals), injector.runs
     else:
         block = Block(Scanner(search, search.tiling(*maxima)), draws)
         nearest = block.scanner.tiling.semi_match(block.signal, draws.semi_shift).templates

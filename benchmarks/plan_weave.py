@@ -8,9 +8,7 @@ signal is found if a template near it passes the planned threshold.
 
 import argparse
 import math
-import os
-import resource
-import subprocess
+import shutil
 import sys
 from pathlib import Path
 
@@ -18,23 +16,13 @@ import numpy as np
 from astropy.io import fits
 
 import workflow
+from benchmarks.plan_scripts import results, run_script
 from benchmarks.real_weave import write_noise_sfts
 from mmcore.arrays import Array
 from mmcore.sensitivity.ranges import SPINDOWN_NAMES
 
 NEAR = 0.25  # of the spacing of the signals in frequency
 LOADED_HZ = 0.3  # of noise on each side of the band
-
-
-def run_script(folder: Path, name: str, *arguments: str, **variables: str) -> float:
-    """Run one of the plan's scripts as it is, and return its CPU seconds."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    command, variables = ["sh", str(folder / name), *arguments], variables | {"PATH": path}
-    result = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
-    if result.returncode:
-        sys.exit(f"{command} failed:\n{result.stderr}")
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began
 
 
 def noise_files(plan: workflow.Plan, random: np.random.Generator) -> str:
@@ -70,17 +58,17 @@ def write_signals(plan: workflow.Plan, count: int, random: np.random.Generator) 
     return np.asarray(values["Freq"])
 
 
-def results(plan: workflow.Plan) -> list[Path]:
-    return [plan.folder / "results" / f"job-{job}.fits" for job in range(plan.cost.jobs)]
-
-
 def check_cost(plan: workflow.Plan, random: np.random.Generator) -> None:
     run_script(plan.folder, "setup.sh")
     whole_s = run_script(plan.folder, "search.sh", SFT_FILES=noise_files(plan, random))
     headers = [fits.getheader(path) for path in results(plan)]
     passed = sum(len(passing(path, plan.threshold)) for path in results(plan))
     for name, promised, real in [
-        ("CPU seconds of the search", 3600 * plan.core_hours, sum(x["CPU TOTAL"] for x in headers)),
+        (
+            "CPU seconds of the search",
+            3600 * plan.cost.core_hours,
+            sum(x["CPU TOTAL"] for x in headers),
+        ),
         ("The same, with start-up", 3600 * plan.core_hours, whole_s),
         ("Peak MiB", plan.cost.memory_bytes / 2**20, max(x["PEAKMEM"] for x in headers)),
         ("Semicoherent templates", plan.cost.semi_templates, sum(x["NSEMITPL"] for x in headers)),
@@ -108,6 +96,7 @@ def check_efficiency(
         # The signals are so many that they would raise an estimate of the noise.
         options = f"--Fstat-assume-sqrtSX={levels}", f"--toplist-limit={toplist}"
         signals, sfts = f"--injections={plan.folder / 'signals.ini'}", noise_files(plan, random)
+        shutil.rmtree(plan.folder / "results")
         run_script(plan.folder, "search.sh", signals, *options, SFT_FILES=sfts)
         passed = np.concatenate([passing(path, plan.threshold) for path in results(plan)])
         found += [(abs(passed - each) < NEAR * spacing_hz).any() for each in frequencies]

@@ -19,7 +19,7 @@ from astropy.io import fits
 import mmcore
 from benchmarks import lalsuite_route
 from benchmarks.lalsuite_route import EPHEMERIS_FILES, MAX_DOPPLER_SHIFT, SFT_SECONDS
-from benchmarks.weave_setups import Case, sft_times
+from benchmarks.weave_setups import Case, noise_levels, sft_times
 from mmcore.arrays import Array
 
 SPARE_HZ = 0.15  # of noise on each side of the band, for the F-statistic's kernels and windows
@@ -42,7 +42,7 @@ class Weave:
     """
 
     def __init__(self, case: Case, folder: Path, **options: object) -> None:
-        setup, frequency_hz, semi_max, coh_max, sky, reach = case
+        setup, frequency_hz, semi_max, coh_max, sky, reach, drift = case
         self.setup, self.sky, self.frequency_hz, self.seconds = setup, sky, frequency_hz, 0.0
         self._folder = folder
         np.savetxt(folder / "segments.txt", setup.segments, "%d")
@@ -53,6 +53,7 @@ class Weave:
             detectors=",".join(setup.detectors),
             ref_time=f"{setup.ref_time:.9f}",
             spindowns=setup.spindowns,
+            metric_type="all-sky" if sky is None else "directed",
             ephem_earth=EPHEMERIS_FILES[0],
             ephem_sun=EPHEMERIS_FILES[1],
         )
@@ -60,20 +61,16 @@ class Weave:
         self.timestamps = sft_times(setup)
         for name, times in self.timestamps.items():
             np.savetxt(folder / f"{name}.txt", times, "%d 0")
-        counts = [len(self.timestamps[name]) for name in setup.detectors]
-        weights = np.square(setup.sensitivities)
-        levels = np.sqrt(np.average(weights, weights=counts) / weights)
-        self.sqrt_psd = dict(zip(setup.detectors, levels.tolist(), strict=True))
+        self.sqrt_psd = noise_levels(case)
         names = sorted(setup.detectors)  # the setup file's order
         self._silence = {
             "sft_timebase": SFT_SECONDS,
             "sft_timestamps_files": ",".join(f"{name}.txt" for name in names),
         }
-        self._common = {
-            "Fstat_assume_sqrtSX": ",".join(repr(self.sqrt_psd[name]) for name in names),
-            "Fstat_run_med_window": 11,
-            "toplist_limit": 1,
-        } | options
+        self._common = {"toplist_limit": 1} | options
+        if drift is None:
+            assumed = ",".join(repr(float(self.sqrt_psd[name][0])) for name in names)
+            self._common |= {"Fstat_assume_sqrtSX": assumed, "Fstat_run_med_window": 11}
         self._bank: dict[str, object] = {"semi_max_mismatch": semi_max}
         self._bank |= {"coh_max_mismatch": coh_max} if coh_max else {"interpolation": "no"}
 
@@ -108,7 +105,7 @@ class Weave:
             patterns = lalpulsar.ComputeAMCoeffs(states, sky)
             a, b = patterns.a.data, patterns.b.data
             power = (plus * (a * cos + b * sin)) ** 2 + (cross * (b * cos - a * sin)) ** 2
-            total += power.sum(dtype=float) / self.sqrt_psd[name] ** 2
+            total += (power / self.sqrt_psd[name] ** 2).sum()
         return source.h0**2 * SFT_SECONDS * total
 
     @functools.cached_property
@@ -201,13 +198,13 @@ def write_noise_sfts(
     detector: str,
     times: Array,
     band_hz: tuple[float, float],
-    sqrt_psd: float,
+    sqrt_psd: Array | float,
     generator: np.random.Generator,
 ) -> None:
-    """Write one detector's SFTs of white Gaussian noise."""
+    """Write one detector's SFTs of white Gaussian noise, at one level or each at its own."""
     first, last = (int(each * SFT_SECONDS) for each in band_hz)
     noise = generator.standard_normal((len(times), 2 * (last - first)), np.float32)
-    noise *= sqrt_psd * math.sqrt(SFT_SECONDS) / 2
+    noise *= np.reshape(sqrt_psd, (-1, 1)) * math.sqrt(SFT_SECONDS) / 2
     sfts = lalpulsar.CreateSFTVector(len(times), last - first)
     for sft, time, bins in zip(sfts.data, times.tolist(), noise, strict=True):
         sft.name, sft.epoch = detector, lal.LIGOTimeGPS(time)

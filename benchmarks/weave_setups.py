@@ -12,12 +12,17 @@ from mmcore.observation.segments import PAPER_REF_TIME, even_segments
 
 SFT_SECONDS = 1800
 MEAN_LOCK_SFTS, MEAN_GAP_SFTS = 20, 8  # 10 h and 4 h, so a detector observes 71% of the time
+DRIFT_S = 12 * 3600  # the correlation time of the noise level
 CAS_A = (6.12, 1.03)
 O3A_GPS = (1238166018, 1253977218)
 
 
 class Case(NamedTuple):
-    """A search. Weave's box holds the metric ellipse around a source, to `reach` covering radii."""
+    """A search. Weave's box holds the metric ellipse around a source, to `reach` covering radii.
+
+    Weave is told the noise level, unless the case has a `drift`: the scatter of the SFTs' ln ASD.
+    It then runs with its defaults, and estimates the noise from the SFTs.
+    """
 
     setup: mmcore.Setup
     frequency_hz: float
@@ -25,6 +30,7 @@ class Case(NamedTuple):
     coh_max: float
     sky: tuple[float, float] | None = None
     reach: float = 2.2
+    drift: float | None = None
 
     @property
     def options(self) -> dict[str, Any]:
@@ -43,6 +49,7 @@ class Case(NamedTuple):
             words.append("sensitivities " + ":".join(f"{each:g}" for each in setup.sensitivities))
         if setup.data is not None:
             words.append(f"{setup.observed_s.mean() / (t_coh * DAY_S):.0%} observed")
+        words += [f"noise drifts by {self.drift or 0:.0%}"] * bool(self.drift)
         return [", ".join(words), f"{self.semi_max:g}, {self.coh_max or 'none'}"]
 
 
@@ -56,6 +63,18 @@ def sft_times(setup: mmcore.Setup) -> dict[str, Array]:
         pieces = zip(starts[starts <= ends], ends[starts <= ends], strict=True)
         times[name] = np.sort(np.concatenate([np.arange(a, b + 1, SFT_SECONDS) for a, b in pieces]))
     return times
+
+
+def noise_levels(case: Case) -> dict[str, Array]:
+    """Return the ASD of each SFT in each detector. The PSD's harmonic mean is one."""
+    setup, random, levels = case.setup, np.random.Generator(np.random.PCG64(1)), {}
+    for (name, times), own in zip(sft_times(setup).items(), setup.sensitivities, strict=True):
+        wander = [random.standard_normal()]
+        for kept in np.exp(-np.diff(times) / DRIFT_S):
+            wander.append(kept * wander[-1] + np.sqrt(1 - kept**2) * random.standard_normal())
+        levels[name] = np.exp((case.drift or 0) * np.array(wander)) / own
+    scale = np.mean(np.concatenate(list(levels.values())) ** -2) ** 0.5
+    return {name: scale * each for name, each in levels.items()}
 
 
 def even(
@@ -135,4 +154,14 @@ IN_NOISE = {
     ),
     "all-sky-coarse": Case(even("H1,L1", 8, 1, 330), 100, 10.9, 0.5, reach=6),
     "all-sky-coarse-gaps": Case(even("H1,L1", 10, 1, 330, gaps=True), 100, 4.1, 0.1, reach=6),
+}
+# Each has SFT_INJECTIONS, a number that was fixed before any was made.
+SFT_INJECTIONS = 500
+IN_SFT_FILES = {
+    "directed-steady": Case(
+        even("H1,L1", 12, 1, 12, gaps=True, sensitivities=(1, 0.7)), 150, 0.3, 0.1, CAS_A, 8, 0
+    ),
+    "directed-drifting": Case(even("H1,L1", 20, 1, 20, gaps=True), 100, 4, 0.3, CAS_A, 16, 0.4),
+    "directed-f2dot": Case(even("H1,L1", 6, 3, 24, 2), 200, 1, 0.3, CAS_A, 10, 0.25),
+    "all-sky-drifting": Case(even("H1,L1", 8, 1, 330, gaps=True), 100, 1.5, 0.2, None, 4.5, 0.4),
 }

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +75,7 @@ class Setup:
         times, names = _check_segments(segments), check_detectors(detectors)
         if ref_time is None:
             ref_time = (times.min() + times.max()) / 2
-        fields = {
+        checked = {
             "segments": times,
             "detectors": names,
             "ref_time": check_number("ref_time", ref_time, 0, MAX_GPS_TIME),
@@ -82,11 +83,17 @@ class Setup:
             "sensitivities": check_sensitivities(sensitivities, names),
             "data": None if data is None else _check_data(data, names, times),
         }
-        for name, value in fields.items():
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
         for row in np.flatnonzero(self.observed_s.max(axis=1) < MIN_SEGMENT_S):
             fault = f"{times[row, 0]:.15g} to {times[row, 1]:.15g} holds no data of any detector"
             raise SegmentError(fault, (int(row),))
+
+    def changed(self, **changes: Any) -> Self:
+        """Return this setup with some other arguments."""
+        return type(self)(
+            **{each.name: getattr(self, each.name) for each in fields(self)} | changes
+        )
 
     @property
     def observed_s(self) -> Array:

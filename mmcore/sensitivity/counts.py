@@ -90,6 +90,7 @@ def physical_bounds(coherent: Lattices, bounds: Array, *, exact: bool) -> Array:
 
     They reach one step beyond a bank's last points. A spindown's step can be far wider than its
     range, so it matters where those points lie. If `exact`, that is at the default origin.
+    Otherwise it is as far out as they can lie.
     """
     spins = bounds.shape[1]
     steps = coherent.steps[:, -spins:]
@@ -97,7 +98,7 @@ def physical_bounds(coherent: Lattices, bounds: Array, *, exact: bool) -> Array:
         reach = steps + np.linalg.norm(coherent.sky_offsets, axis=2)
         return bounds + reach[..., None] * [-1, 1]
     if not exact:
-        return bounds + steps[..., None] * [-0.5, 0.5]
+        return bounds + steps[..., None] * [-1, 1]
     point, physical = origins(bounds.mean(axis=2), steps, DEFAULT_ORIGIN), np.empty_like(bounds)
     for spin in range(spins):
         low, high = bounds[:, spin].T

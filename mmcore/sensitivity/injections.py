@@ -16,10 +16,14 @@ from mmcore.sensitivity.noise import Sums, noisy_sums
 from mmcore.simulation import loudest
 from mmcore.simulation.columns import Block
 from mmcore.simulation.draws import Stream
+from mmcore.simulation.rating import Peaks
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import evaluate
 
-RIVAL_COLUMNS = 32
+RIVAL_COLUMNS = 16
+# If the second half of those lowers the amplitude that passes by this share, more have a chance.
+# What so many more add is then found from every so many of the signals.
+CROWDED, DISTANT_COLUMNS, DISTANT_STRIDE = 0.0015, 128, 4
 NOISY_SEGMENTS = 32
 NEAR = 0.25  # a template is near the signal if it has this share of the loudest one's rho^2
 CLOSEST_RIVALS = 0.05  # in a finer bank than this, rivals are taken only every so many templates
@@ -49,11 +53,7 @@ class Injector:
         self._stream = Stream(search, semi_max, coh_max, seed)
         self.finder = None
         if search.bank == "weave":
-            # The search takes two rounds at least, and no signal is left out of those.
-            effort = loudest.EFFORT._replace(
-                first_columns=RIVAL_COLUMNS // 2, most_sampled=2 * RIVAL_COLUMNS
-            )
-            self.finder = loudest.Finder(search, semi_max, coh_max, effort)
+            self.finder = loudest.Finder(search, semi_max, coh_max, loudest.EFFORT)
             self.runs = self.finder.scanner.runs(NOISY_SEGMENTS)
 
     @unbuffered()
@@ -73,22 +73,52 @@ class Injector:
         if not self.finder:
             return Injections(weights, recovered, np.empty((0, count)), np.empty((0, count)), 0, 0)
 
-        sums = noisy_sums(block, self.runs, self.rivals(block, found), random)
-        sums = Sums(*(each.reshape(-1, count) for each in sums))
+        rivals = self.rivals(found)
+        sums = self._sums(block, rivals, random)
         favourite, trials = sums.signal.argmax(axis=0), np.arange(count)
-        best = sums.signal[favourite, trials].clip(1e-12)
-        passes = sums._replace(signal=sums.signal.clip(1e-12)).passing(threshold)
-        passes *= np.sqrt(best / recovered)  # from the sample's rho^2 to that of all segments
-        near = sums.signal >= NEAR * sums.signal.max(axis=0)
-        own, first = passes[:, favourite, trials], np.where(near, passes, np.inf).min(axis=1)
-        alone = float((near & (sums.noise > threshold)).any(axis=0).mean())
+        # From the sample's rho^2 to that of all segments.
+        passes = _passes(sums, threshold) * np.sqrt(sums.signal[favourite, trials] / recovered)
+        own, first = passes[:, favourite, trials], passes.min(axis=1)
+        if _gain(passes, len(sums.signal) // 2) < 1 - CROWDED:
+            first *= self._distant_gain(block, rivals, threshold, random)
+        alone = float((np.isfinite(passes[0]) & (sums.noise > threshold)).any(axis=0).mean())
         return Injections(weights, recovered, own, first, alone, found.last_gain)
 
-    def rivals(self, block: Block, found: loudest.Found) -> functools.partial:
-        """Return the columns that may win in noise, as `noisy_sums` takes them."""
+    def rivals(self, found: loudest.Found) -> Peaks:
+        """Return the columns that are most likely to win in noise."""
         tops = found.tops.best(found.powers, RIVAL_COLUMNS)
         stride = max(1, int(np.sqrt(CLOSEST_RIVALS / self._tiling.semi_max)))
-        if stride > 1:
-            beyond = tops.beyond[:, :1] + stride * (tops.beyond - tops.beyond[:, :1])
-            tops = tops._replace(beyond=beyond)
-        return functools.partial(block.columns, block.match(tops).templates)
+        beyond = tops.beyond[:, :1] + stride * (tops.beyond - tops.beyond[:, :1])
+        return tops._replace(beyond=beyond)
+
+    def _sums(self, block: Block, columns: Peaks, random: np.random.Generator) -> Sums:
+        """Return the terms of all templates in some columns, (templates, M), in fresh noise."""
+        scans = functools.partial(block.columns, block.match(columns).templates)
+        signal, *others = (
+            each.reshape(-1, each.shape[-1]) for each in noisy_sums(block, self.runs, scans, random)
+        )
+        return Sums(signal.clip(1e-12), *others)
+
+    def _distant_gain(
+        self, block: Block, rivals: Peaks, threshold: float, random: np.random.Generator
+    ) -> float:
+        """Return the mean factor by which many more rivals lower the amplitude that passes."""
+        assert self.finder is not None
+        some = np.arange(DISTANT_STRIDE // 2, block.signal.shape[-1], DISTANT_STRIDE)
+        block, near = block.some(some), rivals.some(some)
+        columns = Peaks.joined([near, self.finder.rated(block, DISTANT_COLUMNS)])
+        passes = _passes(self._sums(block, columns, random), threshold)
+        return _gain(passes, len(near.ratings) * len(self.finder.scanner.shifts))
+
+
+def _passes(sums: Sums, threshold: float) -> Array:
+    """Return `Sums.passing`, but infinity for the templates that are not near the signal."""
+    near = sums.signal >= NEAR * sums.signal.max(axis=0)
+    return np.where(near, sums.passing(threshold), np.inf)
+
+
+def _gain(passes: Array, first: int) -> float:
+    """Return the mean factor on the amplitude that passes, from all but the first templates."""
+    with_all, with_first = passes.min(axis=1), passes[:, :first].min(axis=1)
+    usable = (with_all > 0) & np.isfinite(with_first)
+    return float(np.exp(np.log(with_all[usable] / with_first[usable]).sum() / max(usable.sum(), 1)))

@@ -1,165 +1,146 @@
-"""One run of lalpulsar_Weave: its templates, and the time and memory that they take."""
+"""The rows of the banks in one run of lalpulsar_Weave: how many, how wide, and how long kept.
 
-import math
+Arrays run over P sampled sky patches and N segments. Without patches, P = 1.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.sensitivity.bounded import Lattices, TiledMetrics, on_sphere
-from mmcore.sensitivity.counts import coherent_bounds, physical_bounds, semi_bank
+from mmcore.sensitivity.counts import SemiBank, coherent_bounds, physical_bounds, semi_bank
+from mmcore.sensitivity.loading import covering_band_hz
 from mmcore.sensitivity.patches import Patches, PatchShapes, patches_of, shapes_of
-from mmcore.sensitivity.timing import Timing
 from mmcore.sensitivity.visits import Effort, visited_rows
 
-DOPPLER_MARGIN = 1.06e-4  # of the frequency, which LALSuite loads on each side of a band
-KERNEL_BINS = 8  # SFT bins on each side, and samples in the resampling's interpolation
-PROGRAM_BYTES = 20e6
+
+class Job(NamedTuple):
+    """One box of the ranges, in all its sky patches. It hardly depends on its band's width."""
+
+    frequency_step_hz: float
+    sky_patches: int
+    semi_rows: float
+    semi_padding_hz: float  # of a semicoherent row, beyond the band
+    rows: Array  # (N,), the coherent rows that are used
+    computed_rows: Array  # (N,), more than those if some leave the cache too soon
+    sky_changes: Array  # (N,), how often the data are barycentred
+    shares: Array  # (P, N), each patch's rows over the mean patch's
+    cached_rows: Array  # (P, N)
+    row_padding_hz: Array  # (P, N), of a coherent row
+    data_padding_hz: Array  # (P, N), of the band that is covered, at the most
+    reach_hz: float  # how far that goes beyond the frequencies of signals in the box itself
 
 
-class Data(NamedTuple):
-    """What a job needs to know of N segments."""
+class _Banks(NamedTuple):
+    """A job's banks, and what is quickly known of them."""
 
-    elapsed_s: Array  # (N, 2), from the reference time to the start and the end
-    detectors: Array  # (N,), how many observed
-    sfts: Array  # (N,), over all detectors
-    sft_seconds: float
+    metrics: TiledMetrics
+    semi: Lattices
+    coherent: Lattices
+    box: Array  # (spins, 2), the ranges of (f, f1dot, ...)
+    size: SemiBank
+    patches: Patches | None
+    shapes: PatchShapes
+    random_origin: bool
+
+    @property
+    def tiled(self) -> Array:
+        return self.box[self.metrics.spins]
+
+    @property
+    def segments(self) -> int:
+        return len(self.coherent.basis)
 
 
-class Load(NamedTuple):
-    """What a box of the ranges takes over all its sky patches, and at most in one of them.
+def job_of(
+    metrics: TiledMetrics,
+    elapsed_s: Array,
+    box: Array,
+    maxima: tuple[float, float],
+    effort: Effort,
+    *,
+    sky_patches: int,
+    random_origin: bool,
+) -> Job:
+    """Lay the banks over a box of (f, f1dot, ...), and count their rows.
 
-    Each is an array over the widths of its band.
+    `elapsed_s` is (N, 2), from the reference time to each segment's ends. With `random_origin` the
+    counts are means over the lattices' origins, for --lattice-rand-offset.
     """
+    semi, coherent = metrics.at(box[0, 1], *maxima)
+    size = semi_bank(semi, box[metrics.spins], effort.rows, random_origin=random_origin)
+    patches = patches_of(sky_patches, semi) if sky_patches > 1 else None
+    shapes = _shapes(semi, coherent, box[metrics.spins], patches)
+    banks = _Banks(metrics, semi, coherent, box, size, patches, shapes, random_origin)
 
-    semi_templates: Array
-    coh_templates: Array
-    semi_seconds: Array
-    coh_seconds: Array
-    most_seconds: Array
-    most_bytes: Array
+    row_padding_hz, loaded = _extent(banks)
+    low, high = covering_band_hz(loaded, elapsed_s)
+    own_low, own_high = covering_band_hz(box[None], elapsed_s)
+    rows = computed_rows = np.full(banks.segments, size.rows)
+    sky_changes, cached_rows = np.full(banks.segments, size.sky_points), np.ones(low.shape)
+    if not maxima[1] or banks.segments == 1:  # every segment uses the semicoherent templates
+        row_padding_hz[:] = 2 * size.padding[-1]
+    elif metrics.lattice.dimensions > 1:
+        rows, computed_rows = _coherent_rows(banks, effort)
+        cached_rows += _cached_share(banks) * rows * shapes.rows / sky_patches
+        if metrics.sky:
+            points = np.minimum(shapes.points.mean(axis=0) * sky_patches, 2 * size.sky_points)
+            sky_changes = _sky_changes(computed_rows, points)
+    return Job(
+        frequency_step_hz=float(semi.steps[0, -1]),
+        sky_patches=sky_patches,
+        semi_rows=size.rows,
+        semi_padding_hz=2 * size.padding[-1],
+        rows=rows,
+        computed_rows=computed_rows,
+        sky_changes=sky_changes,
+        shares=shapes.rows,
+        cached_rows=cached_rows,
+        row_padding_hz=row_padding_hz,
+        data_padding_hz=high - low - np.ptp(box[0]),
+        reach_hz=float(max(own_low.min() - low.min(), high.max() - own_high.max())),
+    )
 
 
-class Job:
-    """The rows of the banks over one box of the ranges, in all sky patches together.
+def _extent(banks: _Banks) -> tuple[Array, Array]:
+    """Return a coherent row's padding, (P, N), and the spins that are loaded, (P, N, spins, 2).
 
-    The rows hardly depend on the width of the band, so `load_for` takes any.
-
-    Parameters
-    ----------
-    box
-        The ranges of (f, f1dot, ...): (spins, 2).
-    random_origin
-        Whether to average over the lattices' origins, for --lattice-rand-offset.
+    The bounds are first found for the whole sky, and then narrowed by each patch's Doppler shifts.
     """
+    semi, coherent, shapes = banks.semi, banks.coherent, banks.shapes
+    bounds = coherent_bounds(semi, coherent, banks.tiled, banks.size)
+    whole_sky = 2 * np.linalg.norm(coherent.sky_offsets, axis=2)
+    narrowing = whole_sky - shapes.shifts
+    row_padding_hz = np.ptp(bounds[:, -1], axis=1) - narrowing[..., -1] - np.ptp(banks.box[0])
 
-    def __init__(
-        self,
-        metrics: TiledMetrics,
-        data: Data,
-        box: Array,
-        maxima: tuple[float, float],
-        effort: Effort,
-        *,
-        sky_patches: int,
-        random_origin: bool,
-    ) -> None:
-        self._data, self._patches, count = data, sky_patches, len(data.detectors)
-        (semi, coherent), tiled = metrics.at(box[0, 1], *maxima), box[metrics.spins]
-        size = semi_bank(semi, tiled, effort.rows, random_origin=random_origin)
-        self.frequency_step_hz, self._semi_rows = float(semi.steps[0, -1]), size.rows
-        self._semi_padding_hz, band_hz = 2 * size.padding[-1], np.ptp(box[0])
-
-        bounds = coherent_bounds(semi, coherent, tiled, size)
-        if count > 1:
-            physical = physical_bounds(coherent, bounds, exact=not random_origin)
-        else:
-            physical = tiled + np.multiply.outer(
-                size.padding + semi.steps[:, metrics.sky :], [-1, 1]
-            )
-        patches = patches_of(sky_patches, semi) if sky_patches > 1 else None
-        shapes = _shapes(semi, coherent, tiled, patches)
-        self._busiest = shapes.rows.mean(axis=1).max() / sky_patches
-        # The bounds above are for the whole sky. From here, arrays run over some of the patches.
-        whole_sky = 2 * np.linalg.norm(coherent.sky_offsets, axis=2)
-        narrowing = whole_sky - shapes.shifts
-        padding_hz = np.ptp(bounds[:, -1], axis=1) - narrowing[..., -1] - band_hz
-        inwards = (narrowing + whole_sky - shapes.box_shifts) * (count > 1) / 2
-        loaded = np.tile(box, (*padding_hz.shape, 1, 1))
-        loaded[:, :, metrics.spins] = physical + np.multiply.outer(inwards, [1, -1])
-
-        self._rows = self._computed_rows = np.full(count, size.rows)
-        self._sky_changes, cached = np.full(count, size.sky_points), np.ones(padding_hz.shape)
-        if not maxima[1] or count == 1:  # every segment uses the semicoherent templates
-            padding_hz[:] = self._semi_padding_hz
-        elif metrics.lattice.dimensions > 1:
-            self._rows, self._computed_rows = visited_rows(
-                semi,
-                coherent,
-                metrics.lattice,
-                tiled,
-                size,
-                effort,
-                patches,
-                random_origin=random_origin,
-            )
-            share = np.minimum(_stay(semi, coherent, metrics.sky) / shapes.widths, 1)
-            cached += self._rows * shapes.rows / sky_patches * share
-            if metrics.sky:
-                points = np.minimum(shapes.points.mean(axis=0) * sky_patches, 2 * size.sky_points)
-                self._sky_changes = _sky_changes(self._computed_rows, points)
-        largest = (cached * (band_hz + padding_hz)).sum(axis=1).argmax()
-        self._cached_rows = cached[largest]
-        # (2, 2, N): of a row and of the data, in the mean patch and in the largest.
-        paddings = np.array([padding_hz, _covering_band_hz(loaded, data) - band_hz])
-        mean = (paddings * shapes.rows).mean(axis=1)
-        self._paddings_hz = np.stack([mean, paddings[:, largest]][: min(sky_patches, 2)], axis=1)
-
-    def load_for(self, band_hz: Array, timing: Timing) -> Load:
-        """Return what the box would take, if its band had each of these widths."""
-        step, segments = self.frequency_step_hz, len(self._rows)
-        row_hz, data_hz = self._paddings_hz[:, :, None] + band_hz[:, None]
-        bins, method = row_hz / step, _demodulation if timing.demodulates else _resampling
-        row_s, sky_s, data_bytes = method(self._data, timing, bins, data_hz, step)
-        coh_s = (self._computed_rows * row_s[0] + self._sky_changes * sky_s[0]).sum(axis=1)
-        semi_templates = self._semi_rows * (band_hz + self._semi_padding_hz) / step
-        semi_s = semi_templates * ((segments - 1) * timing.add + timing.rank)
-        semi_s += self._semi_rows * segments * timing.look_up
-        return Load(
-            semi_templates,
-            (self._rows * bins[0]).sum(axis=1),
-            semi_s,
-            coh_s,
-            semi_s / self._patches + coh_s * self._busiest,
-            PROGRAM_BYTES + data_bytes[-1] + (4 * bins[-1] * (self._cached_rows + 1)).sum(axis=1),
-        )
+    loaded = np.tile(banks.box, (*row_padding_hz.shape, 1, 1))
+    if banks.segments > 1:
+        physical = physical_bounds(coherent, bounds, exact=not banks.random_origin)
+        inwards = (narrowing + whole_sky - shapes.box_shifts) / 2
+        loaded[:, :, banks.metrics.spins] = physical + np.multiply.outer(inwards, [1, -1])
+    else:
+        reach = banks.size.padding + semi.steps[:, banks.metrics.sky :]
+        loaded[:, :, banks.metrics.spins] = banks.tiled + np.multiply.outer(reach, [-1, 1])
+    return row_padding_hz, loaded
 
 
-def _resampling(
-    data: Data, timing: Timing, bins: Array, data_hz: Array, step_hz: float
-) -> tuple[Array, Array, Array]:
-    """Return the seconds for a row and for a new sky point, (..., N), and the bytes of data.
-
-    The SFTs become a time series, which is padded with zeros to give the frequency step.
-    """
-    lengths_s = np.diff(data.elapsed_s).ravel()
-    padded_s = np.ceil(lengths_s * step_hz) / step_hz
-    rate_hz = data_hz * (1 + 4 / (2 * KERNEL_BINS + 1))
-    fft = np.exp2(np.ceil(np.log2(rate_hz * padded_s)))
-    samples = fft * lengths_s / padded_s
-    row_s = data.detectors * (bins * timing.bin + samples * timing.spin + timing.ffts(fft))
-    series = 8 * data.detectors * (rate_hz * lengths_s + 2 * samples)
-    workspace = 24 * fft + 24 * samples + 32 * bins
-    return row_s, data.detectors * samples * timing.barycentre, series.sum(-1) + workspace.max(-1)
+def _coherent_rows(banks: _Banks, effort: Effort) -> tuple[Array, Array]:
+    return visited_rows(
+        banks.semi,
+        banks.coherent,
+        banks.metrics.lattice,
+        banks.tiled,
+        banks.size,
+        effort,
+        banks.patches,
+        random_origin=banks.random_origin,
+    )
 
 
-def _demodulation(
-    data: Data, timing: Timing, bins: Array, data_hz: Array, _step_hz: float
-) -> tuple[Array, Array, Array]:
-    """Return the same for the method that works on the SFTs themselves."""
-    sky_s = np.broadcast_to(data.sfts * timing.demod_sky, bins.shape)
-    data_bytes = (8 * data_hz * data.sft_seconds * data.sfts).sum(axis=-1)
-    return bins * data.sfts * timing.demod_bin, sky_s, data_bytes
+def _cached_share(banks: _Banks) -> Array:
+    """Return the share of a patch's rows, (P, N), that is in the cache at once."""
+    return np.minimum(_stay(banks.semi, banks.coherent, banks.metrics.sky) / banks.shapes.widths, 1)
 
 
 def _shapes(semi: Lattices, coherent: Lattices, box: Array, patches: Patches | None) -> PatchShapes:
@@ -174,16 +155,6 @@ def _shapes(semi: Lattices, coherent: Lattices, box: Array, patches: Patches | N
     area = 2 * np.pi * (1 + coherent.half_box[:, :2]).prod(axis=1)
     points = area / coherent.steps[:, :2].prod(axis=1)
     return PatchShapes(points * ones, np.pi * ones, shifts, shifts)
-
-
-def _covering_band_hz(ranges: Array, data: Data) -> Array:
-    """Return the band that signals in (P, N, spins, 2) ranges reach at each segment's ends."""
-    orders = np.arange(ranges.shape[2])
-    powers = data.elapsed_s[..., None] ** orders / [math.factorial(order) for order in orders]
-    first, second = (powers * ranges[:, :, None, :, end] for end in (0, 1))
-    low = np.minimum(first, second).sum(axis=3).min(axis=2)
-    high = np.maximum(first, second).sum(axis=3).max(axis=2)
-    return high - low + DOPPLER_MARGIN * (high + low) + (2 * KERNEL_BINS + 1) / data.sft_seconds
 
 
 def _stay(semi: Lattices, coherent: Lattices, sky: int) -> Array:

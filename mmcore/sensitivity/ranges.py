@@ -17,6 +17,7 @@ SPINDOWN_NAMES = ("f1dot", "f2dot", "f3dot")
 MAX_SPINDOWN_SIZES = (1e-3, 1e-9, 1e-15)  # far beyond any star's: a slip in the exponent
 YEAR_S = 365.25 * DAY_S
 MAX_SLICES, MAX_PATCHES = 10**7, 100_000
+USUAL_BRAKING_INDEX = (2.0, 7.0)
 
 Range = tuple[float, float]
 
@@ -42,14 +43,14 @@ class Ranges:
     band_hz
         The lowest and the highest frequency.
     spindowns
-        The ranges of f1dot, f2dot and so on, in Hz/s^k.
-    per_hz
-        Whether those are to be multiplied by the frequency, as an age's are.
+        The ranges of f1dot, f2dot and so on, in Hz/s^k. An age's are for a frequency of 1 Hz.
+    braking_index
+        Of an age's ranges, those by which each job's higher spindowns follow from its f1dot.
     """
 
     band_hz: Range
     spindowns: tuple[Range, ...]
-    per_hz: bool = False
+    braking_index: Range | None = None
 
     @classmethod
     def fixed(cls, band_hz: Sequence[float], *spindowns: Sequence[float] | None) -> "Ranges":
@@ -69,30 +70,32 @@ class Ranges:
     def of_age(
         cls, band_hz: Sequence[float], age_years: float, braking_index: Sequence[float], order: int
     ) -> "Ranges":
-        """Cover a star that has spun down from a much higher frequency, as f1dot ~ -f^b.
+        """Cover a star of some age, as published searches do.
 
-        Then f1dot = -f / ((b - 1) age), f2dot = b f1dot^2 / f and f3dot = b (2b - 1) f1dot^3 / f^2.
+        Over its life f1dot ~ -f^b gives |f1dot| <= f / ((b - 1) age). Today's b may be another, so
+        at each f1dot the higher spindowns cover all braking indices, by `higher_spindowns`.
         """
         age_s = YEAR_S * check_number("age_years", age_years, 0.1, 1e10)
-        b = np.array(_pair("braking_index", braking_index))
+        b = _pair("braking_index", braking_index)
         if not 1.1 <= b[0] <= b[1] <= 100:
-            raise ValueError(f"braking_index must rise, within 1.1 to 100, not be {b.tolist()}")
-        rate = -1 / ((b - 1) * age_s)
-        values = rate, b * rate**2, b * (2 * b - 1) * rate**3
-        spindowns = tuple((float(each.min()), float(each.max())) for each in values[:order])
-        return cls(_check_band(band_hz), spindowns, per_hz=True)
+            raise ValueError(f"braking_index must rise, within 1.1 to 100, not be {list(b)}")
+        f1dot = np.array([[-1 / ((b[0] - 1) * age_s), 0]])
+        (per_hz,) = np.hstack([f1dot[:, None], higher_spindowns(np.ones((1, 2)), f1dot, b)])
+        return cls(_check_band(band_hz), tuple(map(tuple, per_hz[:order].tolist())), b)
 
     def boxes(self, division: Division, bands: Array, slices: Array | int = 0) -> Array:
         """Return the ranges of (f, f1dot, ...) in the jobs with these indices: (jobs, spins, 2)."""
         low, high = self.band_hz
         band = low + (high - low) * (np.asarray(bands)[:, None] + [0, 1]) / division.bands
-        scales = band if self.per_hz else np.ones_like(band)
-        corners = np.reshape(self.spindowns, (1, -1, 2, 1)) * scales[:, None, None]
-        spindowns = np.stack([corners.min(axis=(2, 3)), corners.max(axis=(2, 3))], axis=-1)
+        spindowns = np.tile(np.reshape(self.spindowns, (-1, 2)), (len(band), 1, 1)).astype(float)
         if self.spindowns:
             shares = (np.reshape(slices, (-1, 1)) + np.arange(2)) / division.f1dot_slices
             spindowns[:, 0] = spindowns[:, 0, :1] * (1 - shares) + spindowns[:, 0, 1:] * shares
-        return np.concatenate([band[:, None], spindowns], axis=1)
+        if self.braking_index:
+            spindowns[:, 0] *= band[:, 1:]
+            higher = higher_spindowns(band, spindowns[:, 0], self.braking_index)
+            spindowns[:, 1:] = higher[:, : len(self.spindowns) - 1]
+        return np.concatenate([band[:, None], spindowns + 0.0], axis=1)  # without negative zeros
 
     def every_box(self, division: Division) -> Iterator[Array]:
         """Yield the ranges of each job in one sky patch, band by band."""
@@ -118,13 +121,25 @@ class Ranges:
     @property
     def whole(self) -> Array:
         """The ranges of (f, f1dot, ...) over the whole band: (spins, 2)."""
-        return self.boxes(Division(), np.zeros(1))[0]
+        scale = self.band_hz[1] if self.braking_index else 1
+        return np.vstack([self.band_hz, scale * np.reshape(self.spindowns, (-1, 2)) + 0.0])
 
     @property
     def tiled(self) -> list[int]:
         """The spindown orders that have templates. Weave does not tile a range without width."""
         widths = np.diff(self.whole[1:]).ravel()
         return list(itertools.compress(itertools.count(1), widths > 0))
+
+
+def higher_spindowns(band_hz: Array, f1dot: Array, braking_index: Range) -> Array:
+    """Bound f2dot = b f1dot^2 / f and f3dot = b (2b - 1) f1dot^3 / f^2 over boxes: (jobs, 2, 2).
+
+    `band_hz` and `f1dot` are (jobs, 2), and f1dot is not positive.
+    """
+    b, rates = np.array(braking_index), -f1dot[:, ::-1]  # from the gentlest to the steepest
+    f2dot = b * rates**2 / band_hz[:, ::-1]
+    f3dot = -b * (2 * b - 1) * rates**3 / band_hz[:, ::-1] ** 2
+    return np.stack([f2dot, f3dot[:, ::-1]], axis=1)
 
 
 def _pair(name: str, values: Sequence[float]) -> Range:

@@ -1,11 +1,14 @@
 """What a search loses by leaving out a spindown."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mmcore.arrays import Array, triangular_root
+from mmcore.sensitivity.ranges import Ranges
 
+NEGLIGIBLE_MISMATCH = 0.1  # at the worst corner of the ranges
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -24,3 +27,13 @@ def neglect_mismatch(segments: Array, order: int, size: float) -> float:
     left = triangular_root(rows)[-1, -1]
     phase = 2 * np.pi * size * half_span_s ** (order + 1) / math.factorial(order + 1)
     return float((phase * left) ** 2)
+
+
+def needed_spindowns(ranges: Ranges, segments: Array) -> Ranges:
+    """Leave out the highest spindowns, for as long as that loses next to nothing."""
+    while (order := len(ranges.spindowns)) > 1:
+        size = np.abs(ranges.whole[order]).max()
+        if neglect_mismatch(segments, order, size) > NEGLIGIBLE_MISMATCH:
+            break
+        ranges = replace(ranges, spindowns=ranges.spindowns[:-1])
+    return ranges

@@ -82,6 +82,11 @@ class Finder:
             done, wanted, best = wanted, 2 * wanted, np.maximum(best, power.max(axis=0))
         return Found(Peaks.joined(tops), np.vstack(powers), max(gain, self._rater.last_gain))
 
+    def rated(self, block: Block, count: int) -> Peaks:
+        """Return each signal's best columns by the rating alone."""
+        vectors = max(self._effort.vectors, count * self._effort.vectors_a_column)
+        return self._rater.peaks(block.signal, block.draws.semi_shift, vectors, count)
+
     def loudest(self, block: Block, found: Found) -> Match:
         """Return the loudest of the templates that were found."""
         tops, powers, _ = found

@@ -1,6 +1,6 @@
 """`mismatch cost`, with its printout."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 
 from mmcore.sensitivity.cost import Cost
 from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.sensitivity.spindown_order import needed_spindowns
 from workflow.cli.options import JSON_OPTION, whole_number
 from workflow.cli.output import aligned, echo_json
-from workflow.cli.search_options import numbers, search_options, take_search
+from workflow.cli.search_options import search_options, take_search
 from workflow.cli.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
+from workflow.inputs.observing_times import SFT_SECONDS
+from workflow.inputs.range_text import read_range
 from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, SearchSpec
 from workflow.progress import stage
 from workflow.searches import cost as costing
@@ -23,10 +26,14 @@ LARGE_JOB_BYTES = 16e9
 
 @click.command()
 @search_options(bank="weave", frequency=False)
-@click.option("--band", "band_hz", type=numbers, required=True, metavar="F1,F2", help="In Hz.")
-@click.option("--f1dot", type=numbers, metavar="A,B", help="The range of spindown, in Hz/s.")
-@click.option("--f2dot", type=numbers, metavar="A,B", help="In Hz/s^2.")
-@click.option("--f3dot", type=numbers, metavar="A,B", help="In Hz/s^3.")
+@click.option(
+    "--band", "band_hz", type=read_range, required=True, metavar="F1,F2", help="In Hz, or F1/WIDTH."
+)
+@click.option("--f1dot", type=read_range, metavar="A,B", help="The range of spindown, in Hz/s.")
+@click.option("--f2dot", type=read_range, metavar="A,B", help="In Hz/s^2.")
+@click.option("--f3dot", type=read_range, metavar="A,B", help="In Hz/s^3.")
+@click.option("--age-years", type=float, metavar="T", help="Or the ranges of a star of this age,")
+@click.option("--braking-index", type=read_range, metavar="A,B", help="and these indices.  [2,7]")
 @click.option(
     "--job-band", "job_band_hz", type=float, metavar="HZ", help="[all of a band to 1 Hz, or 0.1]"
 )
@@ -41,12 +48,12 @@ LARGE_JOB_BYTES = 16e9
 @JSON_OPTION
 def cost(as_json: bool, **options: Any) -> int:
     """Count a Weave search's templates, core-hours and memory."""
-    sft_seconds = options["sft_seconds"]
+    sft_seconds = options["sft_seconds"] or SFT_SECONDS
     try:
-        ranges = Ranges.fixed(options["band_hz"], *(options[name] for name in SPINDOWN_NAMES))
-        top_hz, order = ranges.band_hz[1], len(ranges.spindowns)
-        spec = take_search(options, reads=[options["timing"]], frequency_hz=top_hz, spindowns=order)
+        spec, ranges = _search_and_ranges(options)
         options |= {key: spec.keywords[key] for key in ("semi_max", "coh_max", "sky", "lattice")}
+        if ranges.braking_index:
+            options["spindowns"] = len(ranges.spindowns)
         with stage("Counting templates"):
             result = costing.cost(spec.setup, sft_seconds=sft_seconds, **options)
     except ValueError as error:
@@ -62,12 +69,26 @@ def cost(as_json: bool, **options: Any) -> int:
     return 0
 
 
+def _search_and_ranges(options: dict[str, Any]) -> tuple[SearchSpec, Ranges]:
+    """Take the search's options. Unless --spindowns is given, an age's follow from the segments."""
+    aged = options["age_years"] is not None
+    order = options["spindowns"] if aged else None
+    given = (options[name] for name in ("band_hz", *SPINDOWN_NAMES, "age_years", "braking_index"))
+    ranges = costing.ranges_of(*given, order)  # type: ignore[call-arg]
+    fixed: dict[str, Any] = {"frequency_hz": ranges.band_hz[1], "spindowns": len(ranges.spindowns)}
+    if not aged or order is not None:
+        return take_search(options, reads=[options["timing"]], **fixed), ranges
+    spec = take_search(options, reads=[options["timing"]], frequency_hz=ranges.band_hz[1])
+    ranges = needed_spindowns(ranges, spec.setup.segments)
+    return replace(spec, setup=spec.setup.changed(spindowns=len(ranges.spindowns))), ranges
+
+
 def ranges_text(ranges: Ranges) -> str:
     """Say what a search covers."""
     (low, high), *spindowns = ranges.whole
     named = zip(SPINDOWN_NAMES, spindowns, strict=False)
     parts = [f"{low:.10g} to {high:.10g} Hz", *(f"{k} {a:.4g} to {b:.4g}" for k, (a, b) in named)]
-    return f"Ranges: {', '.join(parts)}."
+    return f"Ranges at the reference time: {', '.join(parts)}."
 
 
 def cost_rows(result: Cost, machine: str) -> dict[str, str]:
@@ -78,6 +99,7 @@ def cost_rows(result: Cost, machine: str) -> dict[str, str]:
         "Coherent templates": f"{result.coh_templates:.3g}",
         "Frequency step": f"{result.frequency_step_hz:.6g} Hz",
         "Core-hours": f"{result.core_hours:.3g} on {machine}, {share:.0%} on the F-statistic",
+        "Start-up": f"{result.start_up_core_hours:.3g} core-hours more, with reading the SFTs",
         "Jobs": costing.jobs_text(result),
         "Largest job": f"{result.memory_bytes / 1e9:.3g} GB, {result.job_hours:.3g} hours",
     }

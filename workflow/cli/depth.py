@@ -28,7 +28,7 @@ from workflow.searches.depth import Depth, depth_of, with_noise_curves
     type=detector_file,
     multiple=True,
     metavar="IFO=FILE",
-    help="A detector's noise curve, which weights it and gives h0. Repeat it for each.",
+    help="A detector's noise curve, or one level. It weights it and gives h0. Repeat it for each.",
 )
 @click.option("--trials", type=whole_number, metavar="N", help="[to a standard error of 1%]")
 @click.option("--seed", type=whole_number, default=1, metavar="N", help="[1]")

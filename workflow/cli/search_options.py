@@ -12,7 +12,6 @@ import numpy as np
 
 from workflow.errors import InputError
 from workflow.inputs.gps_times import read_time
-from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.search_choices import choose_search
 from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, SearchSpec
 from workflow.inputs.segment_files import split_names, write_segment_list
@@ -80,7 +79,7 @@ _OPTIONS = {
         multiple=True,
         callback=_by_detector,
     ),
-    "sft_seconds": _option(float, "X", "The length of an SFT.  [1800]", default=SFT_SECONDS),
+    "sft_seconds": _option(float, "X", "The SFTs' length. Only whole ones then count.  [1800]"),
     "max_segments": _option(int, "N", "Cut only the N segments that hold most data."),
     "save_segments": _option(Path, "FILE", "Save the segments, for lalpulsar_WeaveSetup."),
     "frequency_hz": _option(float, "HZ", "The signals' frequency.", required=True),

@@ -34,7 +34,8 @@ def json_table(text: str, detector: str | None) -> Table:
             )
         name, found = choose_flag(flags, detector)
     if isinstance(found, dict):
-        name = name or str(found.get("ifo") or found.get("id") or "")
+        own = [name or found.get("ifo") or found.get("id"), found.get("name")]
+        name = ":".join(str(part) for part in own if part)
         found = _flag_entries(found)
     if not isinstance(found, list):
         raise ValueError(f"its JSON has {_brief(found)} in place of a list of segments")

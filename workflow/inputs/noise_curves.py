@@ -2,23 +2,29 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
+from mmcore.banks.supersky import FREQUENCY_RANGE_HZ
 from workflow.errors import InputError
-from workflow.inputs.noise_text import NoiseTable, noise_table
+from workflow.inputs.gps_times import NUMBER
+from workflow.inputs.noise_columns import LARGEST_ASD, choose_columns
+from workflow.inputs.noise_text import noise_table
 from workflow.inputs.text_files import decode, read_bytes
 
 MAX_BYTES = 32 * 2**20
 # In 1/sqrt(Hz). No median can be that of both an ASD and a PSD.
 MEDIAN_ASD = (1e-27, 1e-17)
-SINGLE_ASD = (1e-27, 1e-12)  # anything else is padding, such as 0, 1 or inf below a cut-off
+SINGLE_ASD = (1e-27, LARGEST_ASD)  # anything else is padding, such as 0, 1 or inf below a cut-off
 WORST_STRAIN_ASD = 5e-21  # at a detector's best frequency; displacements in metres are larger
 
+NoiseSource = str | os.PathLike[str] | float
+
+_ARGUMENTS = re.compile(r"%% argv.*")  # LALSuite's record of its command, with files' names
 _OTHER_QUANTITIES = {
     r"[(\[_]\s*(?:[km]Hz|rad/s)\b": "frequencies in Hz",
     r"(?<![\w/])m(?:\^?2)?\s*/\s*\(?\s*(?:rt|sqrt|\u221a|Hz)": "strain, not displacement",
@@ -46,79 +52,72 @@ class NoiseCurve:
 
     def asd_at(self, frequency_hz: ArrayLike) -> Array:
         """Return the ASD at these frequencies. Refuse any that the curve does not cover."""
+        asd = self.notched_asd_at(frequency_hz)
+        for unknown in np.asarray(frequency_hz, float)[np.isinf(asd)]:
+            raise InputError(f"{self.path} has no usable value at {unknown:.10g} Hz")
+        return asd
+
+    def notched_asd_at(self, frequency_hz: ArrayLike) -> Array:
+        """Return the same, but infinity next to a point that has no value."""
         wanted, (first, last) = np.asarray(frequency_hz, float), self.frequency_hz[[0, -1]]
         for outside in wanted[~((first <= wanted) & (wanted <= last))]:
             raise InputError(
                 f"{self.path} covers {first:.10g} to {last:.10g} Hz, and not {outside:.10g} Hz"
             )
         asd = np.exp(np.interp(np.log(wanted), np.log(self.frequency_hz), np.log(self.asd)))
-        for unknown in wanted[np.isnan(asd)]:
-            raise InputError(f"{self.path} has no usable value at {unknown:.10g} Hz")
-        return asd
+        return np.where(np.isnan(asd), np.inf, asd)
 
     def asd_over(self, low_hz: float, high_hz: float) -> float:
-        """Return the root of the PSD's harmonic mean over a band. Lines hardly raise it."""
+        """Return the root of the PSD's harmonic mean over a band. Lines hardly raise it.
+
+        A notch counts as infinite noise, and so does a band that lies within one.
+        """
         if not low_hz < high_hz:
             raise InputError(f"the band from {low_hz:g} to {high_hz:g} Hz is empty")
         inside = (low_hz < self.frequency_hz) & (self.frequency_hz < high_hz)
         edges = np.r_[low_hz, self.frequency_hz[inside], high_hz]
         # In ln f the integrand f / S is an exponential on each piece, and so sums exactly.
-        heights = edges / self.asd_at(edges) ** 2
-        rises = np.diff(np.log(heights))
+        heights = edges / self.notched_asd_at(edges) ** 2
+        known = (heights[:-1] > 0) & (heights[1:] > 0)
+        rises = np.log(heights[1:][known] / heights[:-1][known])
         means = np.divide(np.expm1(rises), rises, out=np.ones_like(rises), where=rises != 0)
-        integral = np.sum(heights[:-1] * means * np.log1p(np.diff(edges) / edges[:-1]))
-        return float(np.sqrt((high_hz - low_hz) / integral))
+        integral = means @ (heights[:-1] * np.log1p(np.diff(edges) / edges[:-1]))[known]
+        return float(np.sqrt((high_hz - low_hz) / integral)) if integral else np.inf
 
 
-def read_noise_curve(path: str | os.PathLike[str]) -> NoiseCurve:
-    """Read columns of frequency and noise. The size of the values tells a PSD from an ASD.
+def read_noise_curve(source: NoiseSource, folder: Path = Path()) -> NoiseCurve:
+    """Read columns of frequency and noise, or take one number for all frequencies.
+
+    The size of the values tells a PSD from an ASD.
 
     Raises
     ------
     InputError
         If the file is damaged, holds several curves, or holds some other quantity.
     """
-    file = Path(path).expanduser()
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else str(source)
+    file = folder / Path(name).expanduser()
+    if re.fullmatch(NUMBER, name.strip()) and not file.exists():
+        try:
+            ends_hz = np.array([FREQUENCY_RANGE_HZ[0] / 2, 2 * FREQUENCY_RANGE_HZ[1]])
+            return _curve(Path(name), ends_hz, np.full(2, float(name)))
+        except ValueError as error:
+            raise InputError(f"a noise level of {name}: {error}") from None
     text = decode(file, read_bytes(file, MAX_BYTES + 1), MAX_BYTES)
     try:
         table = noise_table(text)
         _check_header(table.header)
-        frequency_hz, values = _in_order(table.lines, *_choose_columns(table))
-        return _curve(file, frequency_hz, values)
+        lines, frequency_hz, values, notes = choose_columns(table)
+        curve = _curve(file, *_in_order(lines, frequency_hz, values))
     except ValueError as error:
         raise InputError(f"{file}: {error}") from None
+    return replace(curve, notes=(*(f"{file} {note}" for note in notes), *curve.notes))
 
 
 def _check_header(header: str) -> None:
     for pattern, wanted in _OTHER_QUANTITIES.items():
-        if found := re.search(pattern, header, re.IGNORECASE):
+        if found := re.search(pattern, _ARGUMENTS.sub("", header), re.IGNORECASE):
             raise ValueError(f"its header says {found[0]!r}, but a noise curve must give {wanted}")
-
-
-def _choose_columns(table: NoiseTable) -> tuple[Array, Array]:
-    """Tell frequency from noise by size. An index may be there too, or both the ASD and the PSD."""
-    columns = list(table.values.T)
-    if len(columns) > 2 and columns[0][0] in (0, 1) and (np.diff(columns[0]) == 1).all():
-        columns = columns[not _is_small(columns[1]) :]  # unless those are the frequencies
-    noises = [column for column in columns if _is_small(column)]
-    others = [column for column in columns if not _is_small(column)]
-    if len(noises) == 2 and any(
-        np.allclose(asd**2, psd, rtol=0.02, atol=0, equal_nan=True)
-        for asd, psd in (noises, noises[::-1])
-    ):
-        del noises[1]
-    if len(noises) == len(others) == 1:
-        return others[0], noises[0]
-    if len(columns) == 2:
-        return columns[0], columns[1]  # whose values are then refused, with the reason
-    raise ValueError(
-        f"its rows have a width of {table.values.shape[1]}; save one curve as two columns, the "
-        "frequency in Hz and the ASD or PSD"
-    )
-
-
-def _is_small(column: Array) -> bool:
-    return bool(((column > 0) & (column < SINGLE_ASD[1])).any())
 
 
 def _in_order(lines: Array, frequency_hz: Array, values: Array) -> tuple[Array, Array]:

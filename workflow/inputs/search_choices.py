@@ -10,7 +10,7 @@ from workflow.errors import InputError
 from workflow.inputs import setups
 from workflow.inputs.cutting import Cutter
 from workflow.inputs.observing_times import SFT_SECONDS, DataSources, read_data, total_s
-from workflow.inputs.search_spec import SearchSpec
+from workflow.inputs.search_spec import SearchSpec, sft_length_fault
 from workflow.inputs.segment_files import SegmentList, read_segment_list
 from workflow.inputs.sky_text import read_sky
 
@@ -24,7 +24,7 @@ def choose_search(
     coh_max: float,
     segments: Path | None = None,
     data: DataSources | None = None,
-    sft_seconds: float = SFT_SECONDS,
+    sft_seconds: float | None = None,
     t_coh_days: float | None = None,
     t_semi_days: float | None = None,
     duty_cycle: float | None = None,
@@ -51,7 +51,11 @@ def choose_search(
     except InputError as error:
         raise InputError(f"--sky: {error}") from None
     listed = read_segment_list(segments.expanduser()) if segments else None
-    given, read_remarks = (None, ()) if data is None else read_data(data, sft_seconds)
+    whole_sfts = sft_seconds is not None
+    sft_seconds = SFT_SECONDS if sft_seconds is None else sft_seconds
+    given, read_remarks = (
+        read_data(data, sft_seconds, whole_sfts=whole_sfts) if data else (None, ())
+    )
     names = setups.network(detectors, given, listed)
     times = given and {name: given[name] for name in names}
     remarks = list(read_remarks)
@@ -85,6 +89,8 @@ def choose_search(
             edges = setups.centred_segments(t_coh_days, t_semi_days, share, ref_time)
         order = 1 if spindowns is None else spindowns
         setup = Setup(edges, names, ref_time, order, sensitivities=sensitivities, data=times)
+    if whole_sfts and (fault := sft_length_fault(sft_seconds, frequency_hz)):
+        remarks.append(f"{fault}.")
     bank_choices = semi_max, coh_max, lattice, position, bank
     return SearchSpec(setup, frequency_hz, *bank_choices, tuple(remarks), _available_s(times))
 

@@ -1,5 +1,6 @@
 """The record of one search, which the commands and a campaign's cases share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from workflow.inputs.setups import DirectedSetup
 
 SHORT_SEGMENT_S = 3600.0
 WEAVE_MIN_SEGMENT_S = 81_000.0  # lalpulsar_WeaveSetup refuses shorter ones
+WEAVE_MAX_SFT_S = 6495.0  # at 200 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,3 +112,14 @@ def far_reference_notes(setup: Setup) -> list[str]:
         f"{outside_s / DAY_S:.4g} d {'before' if setup.ref_time < start else 'after'} the "
         f"segments, which span GPS {start:.0f} to {end:.0f}. Check it: the banks depend on it."
     ]
+
+
+def sft_length_fault(sft_seconds: float, frequency_hz: float) -> str:
+    """Say if a signal's Doppler shift would drift too far within one SFT for LALSuite."""
+    longest_s = WEAVE_MAX_SFT_S * math.sqrt(200 / max(frequency_hz, FREQUENCY_RANGE_HZ[0]))
+    if sft_seconds <= longest_s:
+        return ""
+    return (
+        f"lalpulsar_Weave refuses SFTs of {sft_seconds:g} s at {frequency_hz:.6g} Hz, where the "
+        f"longest that it takes are {math.floor(longest_s)} s"
+    )

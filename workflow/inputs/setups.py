@@ -33,6 +33,7 @@ def read_setup(
     sensitivities: Sequence[float] | None = None,
     data: DataSources | None = None,
     sft_seconds: float = SFT_SECONDS,
+    whole_sfts: bool = False,
 ) -> Setup:
     """Make a setup from a segment list or a lalpulsar_WeaveSetup file.
 
@@ -51,6 +52,8 @@ def read_setup(
         a list of such files, or (n, 2) GPS intervals. By default there are no gaps.
     sft_seconds
         The length of the SFT that a timestamp starts.
+    whole_sfts
+        Whether to count only the whole SFTs of that length in each science segment.
 
     Raises
     ------
@@ -59,7 +62,7 @@ def read_setup(
     """
     return listed_setup(
         read_segment_list(Path(path).expanduser()),
-        None if data is None else read_data(data, sft_seconds)[0],
+        None if data is None else read_data(data, sft_seconds, whole_sfts=whole_sfts)[0],
         detectors=detectors,
         ref_time=ref_time,
         spindowns=spindowns,
@@ -76,12 +79,13 @@ def cut_setup(
     spindowns: int = 1,
     sensitivities: Sequence[float] | None = None,
     sft_seconds: float = SFT_SECONDS,
+    whole_sfts: bool = False,
 ) -> Setup:
     """Make a setup by cutting data into the fewest segments of one length that hold the most.
 
     Parameters
     ----------
-    data, sft_seconds
+    data, sft_seconds, whole_sfts
         As for `read_setup`.
     t_coh_days
         The length of a segment.
@@ -90,7 +94,7 @@ def cut_setup(
     ref_time, spindowns, sensitivities
         As for `mmcore.Setup`.
     """
-    times = read_data(data, sft_seconds)[0]
+    times = read_data(data, sft_seconds, whole_sfts=whole_sfts)[0]
     check_ref_time(ref_time)
     segments = cutter_for(times, t_coh_days, sft_seconds=sft_seconds).segments(
         segment_limit(max_segments)

@@ -99,7 +99,10 @@ def _from_par(text: str) -> tuple[float, float]:
                 raise ValueError(f"it gives {key} more than one value")
         words = [min(values[key]) for key in keys]
         if keys in _EQUATORIAL:
-            if not all(":" in word for word in words):
+            # Whole hours or degrees need no colon, but other plain numbers may be radians.
+            colons = [":" in word for word in words]
+            whole = [bool(re.fullmatch(r"[+-]?\d+\.?0*", word)) for word in words]
+            if not (any(colons) and all(map(max, colons, whole))):
                 raise ValueError(f"{' and '.join(keys)} must be like 23:23:28 and +58:48:42")
             return _angles(words, "hourangle")
         longitude, latitude = _angles([re.sub("[dD]", "e", word) for word in words], "deg")

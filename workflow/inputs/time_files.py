@@ -17,6 +17,10 @@ MAX_BYTES = 32 * 2**20
 _NOT_CONTENT = re.compile(r"^(?:```|//).*", re.MULTILINE)  # from pasted text, and from editors
 _COMMENTS = re.compile(r"(?:\s|[#%].*)*+")
 _JSON = re.compile(r'\{|\[\s*(?:\{|(?:\[\s*)?"|\d[\d.eE+]*\s*,\s*[\d.eE+]+\s*,|\])')
+_VETO = re.compile("veto", re.IGNORECASE)
+_WITHOUT_VETOES = re.compile(
+    r"science|ready|observ|minus|after|without|pass|(?:no[nt]?|un)[-_ ]?veto", re.IGNORECASE
+)
 
 
 def read_time_file(path: Path, detector: str | None = None) -> tuple[Times, str] | WeaveSetup:
@@ -31,6 +35,10 @@ def read_time_file(path: Path, detector: str | None = None) -> tuple[Times, str]
         if is_fits:
             return parse_weave_setup(data)
         table = _table(text, detector)
+        if _VETO.search(table.flag) and not _WITHOUT_VETOES.search(table.flag):
+            raise ValueError(
+                f"its flag is {table.flag[:60]!r}, so it lists vetoed times, not observed ones"
+            )
         return interpret(table), table.flag
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

@@ -14,6 +14,7 @@ from workflow.inputs.weave_files import MAGIC
 
 HEADER_BYTES = 2**20
 LEAST_SECONDS = 0.05
+LEAST_FREQUENCIES = 1000  # in a row. Each row has an overhead of some hundreds.
 TRUSTED_REUSE = 30
 
 
@@ -46,12 +47,17 @@ def timing_of(header: Any) -> Timing:
         timing = _resampling(header, ours)
     if _value(header, "CPU TOTAL") < LEAST_SECONDS:
         raise ValueError(f"the search took under {LEAST_SECONDS:g} s, which is too short to time")
+    counts = [header[key] for key in header["NSEMITMPL *"] if key != "NSEMITMPL NU0DOT"]
+    if templates < LEAST_FREQUENCIES * (rows := max(counts, default=1)):
+        raise ValueError(
+            f"the search's band held too few frequencies to time: {templates / rows:.0f}, where "
+            f"{LEAST_FREQUENCIES} are needed. Give it the band of a real job"
+        )
 
     # A sum over rows that were just computed is slow, since the FFTs have emptied the processor's
     # cache. A run that seldom uses a row twice therefore says little about one that does.
     reuse = templates * segments / _value(header, "NCOHRES")
-    trust, speed = reuse / (reuse + TRUSTED_REUSE), timing.barycentre / ours.barycentre
-    rows = max(header[key] for key in header["NSEMITMPL *"] if key != "NSEMITMPL NU0DOT")
+    trust, speed = reuse / (reuse + TRUSTED_REUSE), timing.slowness
     measured = {
         "add": _total(header, "TAU SEMISEG *"),
         "rank": _total(header, "TAU SEMI *") + _total(header, "TAU OUTPUT*"),

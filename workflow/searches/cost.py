@@ -9,7 +9,14 @@ from mmcore import Setup
 from mmcore.checks import check_integer, check_number
 from mmcore.observation.points import check_sky
 from mmcore.sensitivity.cost import Cost, CostModel
-from mmcore.sensitivity.ranges import MAX_PATCHES, MAX_SLICES, Ranges
+from mmcore.sensitivity.ranges import (
+    MAX_PATCHES,
+    MAX_SLICES,
+    SPINDOWN_NAMES,
+    USUAL_BRAKING_INDEX,
+    Ranges,
+)
+from mmcore.sensitivity.spindown_order import needed_spindowns
 from mmcore.simulation.search import check_max_mismatches
 from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.weave_timing import read_timing
@@ -27,6 +34,9 @@ def cost(
     f1dot: Sequence[float] | None = None,
     f2dot: Sequence[float] | None = None,
     f3dot: Sequence[float] | None = None,
+    age_years: float | None = None,
+    braking_index: Sequence[float] | None = None,
+    spindowns: int | None = None,
     sky: Sequence[float] | None = None,
     lattice: str = "Ans",
     job_band_hz: float | None = None,
@@ -44,6 +54,9 @@ def cost(
         The segments, detectors, data and reference time. The ranges set the spindown order.
     band_hz, f1dot, f2dot, f3dot
         The two ends of each range, in Hz, Hz/s and so on.
+    age_years, braking_index, spindowns
+        In place of the spindowns' ranges, those of a star of this age, as in a plan. By default
+        the braking index is from 2 to 7, and there are as many spindowns as the segments need.
     semi_max, coh_max, sky, lattice
         As in `predict`. Without `sky` the search is all-sky.
     job_band_hz
@@ -56,7 +69,9 @@ def cost(
     timing
         A result of ``lalpulsar_Weave --time-search``, whose machine is to be assumed.
     """
-    ranges = Ranges.fixed(band_hz, f1dot, f2dot, f3dot)
+    ranges = ranges_of(band_hz, f1dot, f2dot, f3dot, age_years, braking_index, spindowns)
+    if age_years is not None and spindowns is None:
+        ranges = needed_spindowns(ranges, setup.segments)
     maxima, width_hz = check_max_mismatches(semi_max, coh_max), band_hz[1] - band_hz[0]
     if job_band_hz is None:
         job_band_hz = width_hz if width_hz <= WIDEST_SINGLE_JOB_HZ * 1.000001 else USUAL_JOB_HZ
@@ -82,6 +97,29 @@ def cost(
             random_origin=random_origin,
         )
         return model.cost(*maxima, ranges.divided(job_band_hz, f1dot_slices, sky_patches))
+
+
+def ranges_of(
+    band_hz: Sequence[float],
+    f1dot: Sequence[float] | None,
+    f2dot: Sequence[float] | None,
+    f3dot: Sequence[float] | None,
+    age_years: float | None,
+    braking_index: Sequence[float] | None,
+    spindowns: int | None,
+) -> Ranges:
+    """Check a search's fixed ranges, or else those of an age. By default it has all spindowns."""
+    if age_years is None:
+        if braking_index is not None or spindowns is not None:
+            raise ValueError("braking_index and spindowns go with age_years")
+        return Ranges.fixed(band_hz, f1dot, f2dot, f3dot)
+    for name, ends in zip(SPINDOWN_NAMES, (f1dot, f2dot, f3dot), strict=True):
+        if ends is not None:
+            raise ValueError(f"give either age_years or {name}, and not both")
+    most = len(SPINDOWN_NAMES)
+    order = check_integer("spindowns", most if spindowns is None else spindowns, 1, most)
+    indices = USUAL_BRAKING_INDEX if braking_index is None else braking_index
+    return Ranges.of_age(band_hz, age_years, indices, order)
 
 
 def jobs_text(cost: Cost) -> str:

@@ -1,7 +1,6 @@
 """The sensitivity of one search in Gaussian noise, simulated in this process."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,7 +15,7 @@ from mmcore.sensitivity.efficiency import Efficiency, false_alarm_of, threshold_
 from mmcore.sensitivity.injections import Injections, Injector
 from mmcore.simulation.trials import MAX_SEED
 from workflow.errors import InputError
-from workflow.inputs.noise_curves import read_noise_curve
+from workflow.inputs.noise_curves import NoiseSource, read_noise_curve
 from workflow.inputs.search_spec import SearchSpec
 from workflow.progress import stage
 from workflow.searches.sampling import bank_notes
@@ -27,9 +26,10 @@ TRIALS_RANGE = (32, 1_000_000)
 CONFIDENCE_RANGE = (0.01, 0.999)
 FALSE_ALARM_RANGE = (1e-300, 0.5)
 OFTEN = 0.05  # the chance of noise alone near the signal that the user is told of
+UNHEARD_OF = 1e-30  # a false-alarm probability that no search needs
 CURVE_POINTS = 161
 
-NoiseCurves = Mapping[str, str | os.PathLike[str]]
+NoiseCurves = Mapping[str, NoiseSource]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,8 @@ def depth(
     at_depth
         A depth at which to give that share too.
     asd
-        Each detector's name and the file of its noise curve. These replace its sensitivities.
+        Each detector's name and the file of its noise curve, or its one level. These replace its
+        sensitivities.
     trials
         The number of signals. By default they are added until the depth is good to 1%, or 8192.
     bank
@@ -129,8 +130,7 @@ def with_noise_curves(spec: SearchSpec, asd: NoiseCurves | None) -> tuple[Search
         raise InputError("the noise curves give the detectors' sensitivities; do not give both")
     curves = [read_noise_curve(asd[name]) for name in setup.detectors]
     levels = np.array([float(curve.asd_at(spec.frequency_hz)) for curve in curves])
-    others = setup.segments, setup.detectors, setup.ref_time, setup.spindowns
-    weighted = Setup(*others, sensitivities=(1 / levels).tolist(), data=setup.data)
+    weighted = setup.changed(sensitivities=(1 / levels).tolist())
     remarks = *spec.remarks, *dict.fromkeys(note for curve in curves for note in curve.notes)
     root_psd = np.average(levels**-2, weights=setup.observed_s.sum(axis=0)) ** -0.5
     return replace(spec, setup=weighted, remarks=remarks), float(root_psd)
@@ -147,7 +147,10 @@ def depth_of(
     seed: int,
 ) -> Depth:
     """Do the work of `depth`."""
-    false_alarm, threshold = _both(false_alarm, threshold, len(spec.setup.segments))
+    segments, slips = len(spec.setup.segments), []
+    if false_alarm is None and threshold is not None:
+        slips = _summed_threshold_notes(_both(None, threshold, segments)[1], segments)
+    false_alarm, threshold = _both(false_alarm, threshold, segments)
     confidence = check_number("confidence", confidence, *CONFIDENCE_RANGE)
     seed = check_integer("seed", seed, 0, MAX_SEED)
     if at_depth is not None:
@@ -180,7 +183,7 @@ def depth_of(
         h0_error=root_psd and root_psd / found * spread,
         n_trials=sum(len(each.weights) for each in blocks),
         seed=seed,
-        notes=(*notes, *_low_threshold_notes(curve.noise_alone)),
+        notes=(*notes, *slips, *_low_threshold_notes(curve.noise_alone)),
         depths=unit / depths[::-1],
         efficiencies=efficiencies[::-1],
     )
@@ -237,4 +240,18 @@ def _low_threshold_notes(noise_alone: float) -> list[str]:
         f"The threshold is so low that noise alone passes it near the signal in {noise_alone:.0%} "
         "of trials. Those count as found, so the depth depends on what one calls near, and "
         "overstates what a search could follow up."
+    ]
+
+
+def _summed_threshold_notes(threshold: float, segments: int) -> list[str]:
+    if (
+        segments == 1
+        or threshold <= 4 * segments
+        or false_alarm_of(threshold, segments) > UNHEARD_OF
+    ):
+        return []
+    return [
+        f"The threshold is taken as a mean 2F over the segments, and {threshold:g} is far higher "
+        f"than a search needs. If it is the summed 2F of the {segments} segments, give "
+        f"{threshold / segments:.6g}."
     ]

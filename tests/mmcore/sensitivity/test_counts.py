@@ -73,7 +73,7 @@ def test_random_origins_give_a_thin_range_its_mean_count():
 
 @pytest.mark.parametrize("division", [Division(100), Division(16, 5)])
 def test_a_sample_of_jobs_gives_the_sum_over_all(division):
-    ranges = Ranges.of_age((50, 150), 1000, (2, 7), 1)
+    ranges = Ranges.of_age((50, 150), 30, (2, 7), 2)
     model = CostModel(SETUP, ranges, all_sky=False)
     whole, parts = model.cost(1, 0.3, division), []
     for box in ranges.every_box(division):
@@ -84,15 +84,25 @@ def test_a_sample_of_jobs_gives_the_sum_over_all(division):
     assert whole.memory_bytes == pytest.approx(max(p.memory_bytes for p in parts), 0.1)
 
 
-def test_an_ages_ranges_hold_every_braking_index():
-    ranges = Ranges.of_age((100, 200), 330, (2, 7), 3)
-    for f, b in np.random.default_rng(1).uniform([100, 2], [200, 7], (50, 2)):
-        # The exact solution of f' = -k f^b that began at an infinite frequency.
-        power, age = -1 / (b - 1), 330 * YEAR_S
-        derivatives = f * np.cumprod([1, *((power - np.arange(3)) / age)])
-        (box,) = ranges.boxes(Division(1000), np.array([int((f - 100) * 10)]))
-        assert ((box[:, 0] <= derivatives) & (derivatives <= box[:, 1])).all()
-    assert ranges.whole[1] == pytest.approx([-200 / age, -100 / 6 / age], abs=1e-20)
+@pytest.mark.parametrize("seed", range(10))
+def test_an_ages_jobs_cover_the_standard_region_and_little_more(seed):
+    random = np.random.default_rng(seed)
+    low, age, least = random.uniform(20, 900), 10 ** random.uniform(1, 5), random.uniform(1.5, 4)
+    band, indices = (low, low * random.uniform(1.01, 2)), (least, least + random.uniform(1, 5))
+    ranges = Ranges.of_age(band, age, indices, 3)
+    division = Division(int(random.integers(50, 100)), int(random.integers(1, 40)))
+    boxes = np.array(list(ranges.every_box(division)))
+
+    f, b, share = random.uniform([band[0], least, 0], [band[1], indices[1], 1], (300, 3)).T
+    share[:2] = 0, 1
+    f1dot = -share * f / ((least - 1) * age * YEAR_S)
+    points = np.c_[f, f1dot, b * f1dot**2 / f, b * (2 * b - 1) * f1dot**3 / f**2][:, None]
+    assert ((boxes[..., 0] <= points) & (points <= boxes[..., 1])).all(axis=2).any(axis=1).all()
+
+    rate = 1 / ((least - 1) * age * YEAR_S)
+    volume = np.ptp(indices) * rate**3 * np.diff(np.power(band, 3))[0] / 9
+    excess = np.diff(boxes[:, :3]).prod(axis=1).sum() / volume
+    assert 1 < excess < 1.15 * (1 + 3 * sum(indices) / np.ptp(indices) / division.f1dot_slices)
 
 
 @pytest.mark.parametrize("count", [4, 14, 200])

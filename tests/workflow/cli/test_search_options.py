@@ -128,3 +128,19 @@ def test_any_other_repeat_is_warned_of(mismatch):
 def test_bad_options(mismatch, options, message):
     assert message in mismatch("predict", *SEARCH, *options, status=2).err
     assert np.array_equal(np.loadtxt("H1.txt"), H1)
+
+
+def test_with_their_length_only_whole_sfts_count(facts, mismatch):
+    np.savetxt("short.txt", T0 + 10_800 * np.arange(16)[:, None] + [0, 6000], "%d")
+    cut = ["--data", "H1=short.txt", "--t-coh-days", 1]
+    assert facts(*cut)["data"]["used_days"]["H1"] * DAY == pytest.approx(16 * 6000)
+    assert facts(*cut, "--sft-seconds", 1800)["data"]["used_days"]["H1"] * DAY == pytest.approx(
+        16 * 5400
+    )
+    refusal = mismatch("predict", *SEARCH, *cut, "--sft-seconds", 7200, status=2).err
+    assert "never observes for a whole SFT of 7200 s" in refusal
+
+
+def test_sfts_that_overlap_or_are_too_long_get_a_note(facts):
+    assert "overlap by 48%" in facts(*DATA, "--t-coh-days", 1, "--sft-seconds", 3600)["notes"][1]
+    assert "refuses SFTs of 10000 s at 100 Hz" in facts(*EVEN, "--sft-seconds", 1e4)["notes"][0]

@@ -107,8 +107,33 @@ def test_padding_is_not_taken_for_noise(read, form, padding):
         curve.asd_at(9.5)
     with pytest.raises(InputError, match="no usable value at 200 Hz"):
         curve.asd_at(200)
-    with pytest.raises(InputError, match="no usable value at 500 Hz"):
-        curve.asd_over(100, 2000)
+    wide, known = curve.asd_over(100, 2000), curve.asd_over(100, 160.5)
+    assert wide / known == pytest.approx((1900 / 60.5) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("%% columns:\n%% FreqBinStart FreqBinEnd PSD\n99.9 100 1.6e-47\n100 100.1 1.6e-47\n", 4),
+        ("%% FreqBinStart FreqBinEnd PSD normSFTpower\n100 100.1 1.6e-47 1.2\n", 4),
+        ("%% FreqBin PSD normSFTpower\n99 1.6e-47 1.2\n101 1.6e-47 0.9\n", 4),
+        ("# f strain thermal quantum\n50 1e-23 6e-24 8e-24\n100 5e-24 3e-24 4e-24\n", 5),
+        ("50 36e-48 64e-48 1e-46\n100 9e-48 16e-48 25e-48\n", 5),
+        ("Freq,Quantum,Total\n50,1e-24,1e-23\n100,1e-24,5e-24\n", 5),
+    ],
+)
+def test_compute_psds_output_and_noise_budgets(read, content, expected):
+    assert read(content).asd_at(100) * 1e24 == pytest.approx(expected)
+
+
+def test_several_detectors_curves_are_no_budget(read):
+    with pytest.raises(InputError, match="save one curve"):
+        read("50 1e-23 9e-24 8e-24\n100 5e-24 4e-24 4e-24\n")
+
+
+@pytest.mark.parametrize("level", [4e-24, "4e-24", " 4E-24", "1.6e-47"])
+def test_one_number_is_the_noise_at_all_frequencies(level):
+    assert read_noise_curve(level).asd_at([0.1, 100, 1e4]) * 1e24 == pytest.approx([4] * 3)
 
 
 def test_a_curve_that_may_be_in_metres_is_queried(read):

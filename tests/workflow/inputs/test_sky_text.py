@@ -80,3 +80,11 @@ def test_faults_of_par_files(tmp_path, text, message):
 def test_faults(text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_sky(text)
+
+
+@pytest.mark.parametrize(
+    ("declination", "degrees"), [("+22", 22), ("-1", -1), ("00", 0), ("22.0", 22)]
+)
+def test_a_par_files_declination_may_be_whole_degrees(tmp_path, declination, degrees):
+    (tmp_path / "a.par").write_text(f"RAJ 05:30\nDECJ {declination}\n")
+    assert np.degrees(read_sky(tmp_path / "a.par")) == pytest.approx([82.5, degrees])

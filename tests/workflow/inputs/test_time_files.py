@@ -1,6 +1,7 @@
 """The printed lists, the flag's JSON and gwpy-flags.xml are as GWpy 4 writes them."""
 
 import bz2
+import contextlib
 import gzip
 import json
 import lzma
@@ -199,3 +200,21 @@ def test_a_detectors_files_are_taken_together(tmp_path):
     (tmp_path / "a").write_text(f"{A} {B}\n{C} {C}\n")
     (tmp_path / "b").write_text(f"{C} {D}\n{A + 5} {B - 5}\n")
     assert read_data({"V1": ["a", "b"]}, folder=tmp_path)[0]["V1"].tolist() == TIMES
+
+
+@pytest.mark.parametrize(
+    ("name", "vetoed"),
+    [
+        ("VETO_CAT1", True),
+        ("cat2_vetoes", True),
+        ("SCIENCE_MINUS_VETOES", False),
+        ("CBC_CAT1", False),
+    ],
+)
+def test_a_veto_flag_is_refused_in_any_format(tmp_path, name, vetoed):
+    xml = OLD_XML.replace("RESULT", name)
+    for text in xml, json.dumps(FLAG | {"name": name}):
+        (tmp_path / "flag").write_text(text)
+        refusal = pytest.raises(InputError, match="lists vetoed times")
+        with refusal if vetoed else contextlib.nullcontext():
+            assert len(read_observing_times(tmp_path / "flag", detector="H1").intervals)

@@ -13,7 +13,6 @@ from workflow.inputs.weave_timing import read_timing
 
 REAL = json.loads(TIMES_FILE.read_text())
 RESULT = TIMED_FOLDER / "small-ffts.fits.gz"
-MISSED = {"all-sky, 8 patches": pytest.mark.xfail(strict=True, reason="see docs/cost.md")}
 
 
 @functools.cache
@@ -22,7 +21,7 @@ def calibrated(name):
     return our_cost(REAL[name]["case"], timing=result)
 
 
-@pytest.mark.parametrize("name", [pytest.param(x, marks=MISSED.get(x, ())) for x in REAL])
+@pytest.mark.parametrize("name", REAL)
 def test_the_cpu_time(name):
     assert 3600 * calibrated(name).core_hours == pytest.approx(REAL[name]["CPU TOTAL"], rel=0.25)
 
@@ -54,6 +53,7 @@ def test_a_machine_of_half_the_speed_takes_twice_as_long(tmp_path):
     [
         (lambda header: header.remove("FSTAT TAU0_FFT"), "no FSTAT TAU0_FFT"),
         (lambda header: header.set("FSTAT TAU0_BARY", 0.0), "TAU0_BARY is 0"),
+        (lambda header: header.set("NSEMITPL", header["NSEMITMPL NU2DOT"]), "too few frequencies"),
         (lambda header: header.set("CPU TOTAL", 0.01), "too short to time"),
     ],
 )

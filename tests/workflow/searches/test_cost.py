@@ -82,3 +82,30 @@ def test_the_printout_names_the_counts_and_warns_of_short_segments(capsys):
 def test_bad_input_is_refused_by_its_cause(capsys, words, cause):
     assert main(["cost", *words.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_weaves_spellings_of_a_range(capsys):
+    plain = printed(capsys, f"{DIRECTED} --band 100.1,100.3 --f1dot -3e-9,-1e-9")
+    assert printed(capsys, f"{DIRECTED} --band 100.1/0.2 --f1dot -2e-9~1e-9") == plain
+
+
+def test_an_ages_slices_cover_less_than_their_bounding_box(capsys):
+    aged = f"{DIRECTED} --band 100,100.1 --age-years 3"
+    whole, sliced = (
+        printed(capsys, aged),
+        printed(capsys, f"{aged} --f1dot-slices 64 --spindowns 2"),
+    )
+    rate = 1 / (3 * 365.25 * 86400)
+    assert whole["spindowns"] == 3 and whole["f1dot"] == pytest.approx([-100.1 * rate, 0], abs=0)
+    assert sliced["f2dot"] == pytest.approx([0, 7 * 100.1 * rate**2], abs=0)
+    box = printed(
+        capsys,
+        "{} --band 100,100.1 --f1dot {},{} --f2dot {},{}".format(
+            DIRECTED, *sliced["f1dot"], *sliced["f2dot"]
+        ),
+    )
+    # The mean of (7 - 2) x^2 / 7 over x from 0 to 1, and a little for the steps and the padding.
+    assert sliced["semi_templates"] / box["semi_templates"] == pytest.approx(
+        5 / 21 + 0.02, abs=0.02
+    )
+    assert printed(capsys, f"{DIRECTED} --band 100,100.1 --age-years 1e6")["spindowns"] == 1

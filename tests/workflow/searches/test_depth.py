@@ -97,3 +97,17 @@ def test_bad_options(options, message, capsys, tmp_path, monkeypatch):
     flat_curve(tmp_path / "h.txt", 1e-23)
     assert main([*SEARCH.split(), *options.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_summed_threshold_is_pointed_out():
+    assert (
+        "of the 20 segments, give 9." in workflow.depth(days(20), **PERFECT, threshold=180).notes[0]
+    )
+    assert not workflow.depth(days(20), **PERFECT, threshold=9).notes
+    assert not workflow.depth(days(1), **PERFECT, threshold=180).notes
+
+
+def test_one_number_gives_h0(capsys):
+    assert main([*SEARCH.split(), "--threshold", "20", "--asd", "H1=4e-24", "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["h0"] * facts["depth"] * 1e24 == pytest.approx(4)

@@ -7,20 +7,18 @@ import numpy as np
 from mmcore import Setup
 from mmcore.constants import DAY_S
 from mmcore.observation.segments import MAX_SEGMENT_DAYS
-from mmcore.sensitivity.ranges import Ranges
-from mmcore.sensitivity.spindown_order import neglect_mismatch
+from mmcore.sensitivity.cost import MOST_FALSE_ALARM
+from mmcore.sensitivity.ranges import USUAL_BRAKING_INDEX, Ranges
+from mmcore.sensitivity.spindown_order import NEGLIGIBLE_MISMATCH, neglect_mismatch
 from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
-from workflow.searches.planning.candidates import (
-    MOST_FALSE_ALARM,
-    NEGLIGIBLE_MISMATCH,
-    SHORTEST_WITH_F2DOT_S,
-)
+from workflow.searches.planning.candidates import SHORTEST_WITH_F2DOT_S
 from workflow.searches.planning.optimiser import MOST_RATIO, OCTAVE
 from workflow.searches.planning.problem import Candidate, Problem
 from workflow.searches.planning.runs import Layout
-from workflow.searches.planning.spending import MOST_COH_MAX, MOST_SEMI_MAX
+from workflow.searches.planning.spending import AIMED_HOURS, MOST_COH_MAX, MOST_SEMI_MAX
 
-LARGE_JOB_BYTES, LONG_JOB_HOURS = 16e9, 168
+LARGE_JOB_BYTES = 16e9
+EPHEMERIS_GPS = (630_720_013, 1_893_024_018)  # the years that LALSuite's own cover
 _EDGE = "The best setup is at the edge of what was tried:"
 
 
@@ -41,8 +39,19 @@ def advice(
         )
     if not problem.memory_bytes and winner.cost.memory_bytes > LARGE_JOB_BYTES:
         yield f"A job takes up to {winner.cost.memory_bytes / 1e9:.3g} GB. memory_gb limits that."
-    if not problem.job_hours and winner.cost.job_hours > LONG_JOB_HOURS:
-        yield f"The longest job takes {winner.cost.job_hours:.3g} hours. job_hours limits that."
+    if not problem.job_hours and winner.cost.job_hours > AIMED_HOURS:
+        yield (
+            f"The longest job takes {winner.cost.job_hours:.3g} hours. Jobs of at most "
+            f"{AIMED_HOURS:g} would be too many, or cost far more. job_hours sets a firm limit."
+        )
+    if winner.cost.total_core_hours > problem.budget_core_hours:
+        yield "Starting a job takes much of so small a budget, and the plan exceeds it by that."
+    times = np.r_[setup.segments.ravel(), setup.ref_time]
+    if not EPHEMERIS_GPS[0] < times.min() <= times.max() < EPHEMERIS_GPS[1]:
+        yield (
+            "LALSuite's ephemerides cover only 2000 to 2040. For these dates, give setup.sh others "
+            "with --ephem-earth and --ephem-sun."
+        )
 
 
 def _length_edges(problem: Problem, layout: Layout, setup: Setup) -> Iterator[str]:
@@ -72,10 +81,10 @@ def _maxima_edges(problem: Problem, winner: Candidate) -> Iterator[str]:
         yield f"{_EDGE} its banks are the coarsest. The budget is very small for these ranges."
     if winner.coh_max and winner.semi_max / winner.coh_max > 0.99 * 2 ** (MOST_RATIO / OCTAVE):
         yield f"{_EDGE} no greater ratio of the two maxima was tried."
-    if (share := winner.cost.core_hours / problem.budget_core_hours) < 0.8:
+    if (share := winner.cost.total_core_hours / problem.budget_core_hours) < 0.8:
         yield (
-            f"The plan spends only {100 * share:.2g}% of the budget. Finer banks would gain next "
-            "to nothing, or break a job's limits."
+            f"The plan spends only {100 * share:.2g}% of the budget. Finer banks would raise the "
+            "threshold by more than they gain, or break a job's limits."
         )
 
 
@@ -84,17 +93,17 @@ def _missing_spindown(problem: Problem, setup: Setup, ranges: Ranges) -> Iterato
     order, whole = max(ranges.tiled, default=1) + 1, np.abs(ranges.whole)
     if len(whole) > order and whole[order].any():  # it is known, and has one template
         return
-    if ranges.per_hz:
-        rates, frequency_hz = np.abs(ranges.spindowns[0]), whole[0, 1]
-    else:
-        rates, frequency_hz = whole[1].max() / whole[0, 0], whole[0, 0]
-    indices = np.array(problem.braking_index)
+    frequency_hz = whole[0, 1 if ranges.braking_index else 0]
+    rates = whole[1].max() / frequency_hz
+    indices = np.array(ranges.braking_index or USUAL_BRAKING_INDEX)
     factors = np.prod([k * indices - k + 1 for k in range(order)], axis=0)
     size = float(np.max(frequency_hz * factors * rates**order))
     if (mismatch := neglect_mismatch(setup.segments, order, size)) <= NEGLIGIBLE_MISMATCH:
         return
     ends = f"[0, {size:.2g}]" if order % 2 == 0 else f"[{-size:.2g}, 0]"
-    remedy = "Raise spindowns, or leave it out" if ranges.per_hz else f"Add f{order}dot = {ends}"
+    remedy = (
+        "Raise spindowns, or leave it out" if ranges.braking_index else f"Add f{order}dot = {ends}"
+    )
     if order > 3:
         remedy = "At most three can be planned for, so give a shorter stretch of data"
     yield (

@@ -6,17 +6,15 @@ import numpy as np
 
 from mmcore import Setup
 from mmcore.constants import DAY_S
-from mmcore.sensitivity.cost import CostModel
+from mmcore.sensitivity.cost import HOUR_S, MOST_FALSE_ALARM, CostModel
 from mmcore.sensitivity.ranges import Ranges
-from mmcore.sensitivity.spindown_order import neglect_mismatch
+from mmcore.sensitivity.spindown_order import needed_spindowns
 from workflow.errors import InputError
 from workflow.searches.depth import depth
 from workflow.searches.planning.problem import Candidate, Problem, Trial
 from workflow.searches.planning.runs import Layout
 from workflow.searches.planning.spending import Limits, Purchase, spend
 
-NEGLIGIBLE_MISMATCH = 0.1  # at the worst corner of the ranges
-MOST_FALSE_ALARM = 1e-3  # for a template. Above it, noise near a signal passes for the signal.
 # Below this lalpulsar_WeaveSetup finds no all-sky metric with a second spindown.
 SHORTEST_WITH_F2DOT_S = 3 * DAY_S
 
@@ -27,10 +25,24 @@ def evaluate(problem: Problem, trial: Trial) -> Candidate:
         setup, ranges = search_of(problem, trial.layout)
     except InputError as error:
         return Candidate(t_coh_days=trial.layout.length_s / DAY_S, fault=str(error))
-    limits = Limits(trial.budget_core_hours, problem.memory_bytes, problem.job_hours)
+    limits = Limits(
+        allowance(problem, trial.budget_core_hours), problem.memory_bytes, problem.job_hours
+    )
     ratio = trial.ratio if len(setup.segments) > 1 else 0
-    purchase = spend(cost_model(problem, setup, ranges), ratio, limits, exact=trial.exact)
+    purchase = spend(
+        cost_model(problem, setup, ranges),
+        ratio,
+        limits,
+        trial.least_max,
+        exact=trial.exact,
+        near=trial.near,
+    )
     return simulate(problem, setup, purchase, trial.signals, trial.seed)
+
+
+def allowance(problem: Problem, budget_core_hours: float) -> float:
+    """Return the budget, or a little more if merely starting one job would take half of it."""
+    return max(budget_core_hours, budget_core_hours / 2 + problem.timing.overheads.program / HOUR_S)
 
 
 def search_of(problem: Problem, layout: Layout) -> tuple[Setup, Ranges]:
@@ -39,18 +51,13 @@ def search_of(problem: Problem, layout: Layout) -> tuple[Setup, Ranges]:
     names = layout.detectors if data is None else tuple(data)
     if not names:
         raise InputError("too few SFTs")
-    while problem.chooses_spindowns and (order := len(ranges.spindowns)) > 1:
-        if (
-            neglect_mismatch(segments, order, np.abs(ranges.whole[order]).max())
-            > NEGLIGIBLE_MISMATCH
-        ):
-            break
-        ranges = replace(ranges, spindowns=ranges.spindowns[:-1])
+    if problem.chooses_spindowns:
+        ranges = needed_spindowns(ranges, segments)
     order = max(ranges.tiled, default=0)
     if problem.sky is None and order > 1 and layout.length_s < SHORTEST_WITH_F2DOT_S:
         raise InputError("lalpulsar_WeaveSetup needs segments of 3 days for the sky and f2dot")
     sensitivities = [1 / problem.noise[name] for name in names] if problem.noise else None
-    ref_time = round((segments.min() + segments.max()) / 2)
+    ref_time = problem.ref_time or round((segments.min() + segments.max()) / 2)
     return Setup(segments, names, ref_time, order, sensitivities=sensitivities, data=data), ranges
 
 
@@ -63,6 +70,7 @@ def cost_model(problem: Problem, setup: Setup, ranges: Ranges) -> CostModel:
         sft_seconds=problem.sft_seconds,
         timing=problem.timing,
         random_origin=True,
+        passing=problem.false_alarms,
     )
 
 

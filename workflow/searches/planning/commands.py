@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 
 import jinja2
@@ -9,48 +10,67 @@ import numpy as np
 
 from mmcore import Setup
 from mmcore.arrays import Array
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Division, Ranges
 from workflow.inputs.segment_files import write_segment_list
 from workflow.searches.planning.problem import Candidate, Problem
+from workflow.searches.planning.result import Plan, Recipe
 
 SCRIPTS = ("setup.sh", "search.sh")
 
 
-def write_commands(
-    folder: Path, problem: Problem, setup: Setup, ranges: Ranges, winner: Candidate
-) -> None:
+def recipe_of(problem: Problem, setup: Setup, ranges: Ranges, winner: Candidate) -> Recipe:
+    """Return what all of a plan's jobs share."""
+    return Recipe(
+        setup_options=setup_options(problem, setup, ranges),
+        search_options=search_options(problem, winner),
+        recalculated="mean2F,mean2F_det" if len(setup.detectors) > 1 else "",
+        sft_files=problem.sft_files,
+        sft_folder=problem.sft_folder,
+        sft_seconds=problem.sft_seconds,
+        seed=problem.seed,
+    )
+
+
+def write_commands(folder: Path, problem: Problem, ranges: Ranges, plan: Plan) -> None:
     """Write everything that lalpulsar_WeaveSetup and lalpulsar_Weave need, but the SFTs."""
-    assert winner.cost is not None
+    setup, cost, recipe = plan.setup, plan.cost, plan.recipe
     write_segment_list(folder / "segments.txt", setup.segments)
     for name in setup.detectors:
-        times = planned_sfts(problem, setup, name)[0]
-        lines = (f"{time // 1:.0f} {time % 1 * 1e9:.0f}\n" for time in times)
+        lines = (f"{t // 1:.0f} {t % 1 * 1e9:.0f}\n" for t in planned_sfts(problem, setup, name))
         (folder / f"{name}-timestamps.txt").write_text("".join(lines))
     with (folder / "jobs.txt").open("w") as file:
         file.write("# Each job's number, and its options for lalpulsar_Weave\n")
-        file.writelines(f"{line}\n" for line in job_lines(problem, ranges, winner))
+        file.writelines(f"{line}\n" for line in job_lines(ranges, cost.division, problem.seed))
 
+    names = ",".join(setup.detectors)
     levels = ",".join(f"{problem.noise.get(name, 1):.6g}" for name in setup.detectors)
-    facts = {
-        "jobs": winner.cost.jobs,
-        "setup_options": setup_options(problem, setup, ranges),
-        "search_options": search_options(problem, winner),
-        "sft_files": shlex.quote(problem.sft_files or ""),
-        "noise_options": f"--sft-timebase={problem.sft_seconds:g} --sft-noise-sqrtSX={levels}",
-        "timestamps": ",".join(f"$here/{name}-timestamps.txt" for name in setup.detectors),
-    }
-    loader = jinja2.PackageLoader(__package__, ".")
+    facts = (
+        asdict(recipe)
+        | asdict(cost)
+        | {
+            "detectors": names,
+            "others": set(problem.run.detectors) - set(setup.detectors),
+            "margin_hz": f"{cost.margin_hz:.6f}",
+            "sft_files": recipe.sft_files and shlex.quote(recipe.sft_files),
+            "sft_folder": shlex.quote(recipe.sft_folder),
+            "noise_options": f"--IFOs={names} --sqrtSX={levels} --Tsft={recipe.sft_seconds:g}",
+            "timestamps": ",".join(
+                f"$scratch/plan/{name}-timestamps.txt" for name in setup.detectors
+            ),
+        }
+    )
+    loader = jinja2.PackageLoader(__package__, "scripts")
     templates = jinja2.Environment(loader=loader, keep_trailing_newline=True)
     for name in SCRIPTS:
         text = templates.get_template(f"{name}.jinja").render(facts)
-        (folder / name).write_text(text, encoding="utf-8")
+        (folder / name).write_text(text, encoding="utf-8", errors="surrogateescape")
         (folder / name).chmod((folder / name).stat().st_mode | 0o111)
 
 
 def setup_options(problem: Problem, setup: Setup, ranges: Ranges) -> str:
     """Return the options of lalpulsar_WeaveSetup, apart from its files."""
     return (
-        f"--detectors={','.join(setup.detectors)} --ref-time={setup.ref_time:.0f} "
+        f"--detectors={','.join(setup.detectors)} --ref-time={setup.ref_time:.15g} "
         f"--spindowns={len(ranges.spindowns)} "
         f"--metric-type={'all-sky' if problem.sky is None else 'directed'}"
     )
@@ -69,32 +89,24 @@ def search_options(problem: Problem, winner: Candidate) -> str:
     return " ".join([*options, "--lattice-rand-offset"])
 
 
-def job_lines(problem: Problem, ranges: Ranges, winner: Candidate) -> Iterator[str]:
+def job_lines(ranges: Ranges, division: Division, first_seed: int) -> Iterator[str]:
     """Yield each job's number and its own options. Neighbours share their edges exactly."""
-    assert winner.cost is not None
-    division = winner.cost.division
     patches = [
         f"--sky-patch-count={division.sky_patches} --sky-patch-index={index} "
         for index in range(division.sky_patches)
     ]
     patches = patches if len(patches) > 1 else [""]
-    parts = ((box, patch) for box in ranges.every_box(division) for patch in patches)
-    for job, (box, patch) in enumerate(parts):
-        named = zip(["freq", *SPINDOWN_NAMES], box.tolist(), strict=False)
-        options = (f"--{name}={low:.12g},{high:.12g}" for name, (low, high) in named)
+    names = ["freq", *SPINDOWN_NAMES][: 1 + len(ranges.spindowns)]
+    form = " ".join(f"--{name}=%.12g,%.12g" for name in names)
+    for index, box in enumerate(ranges.every_box(division)):
         # Patches meet without padding, so those of one box must share their lattice.
-        seed = problem.seed + job // len(patches) + 1
-        yield f"{job} {' '.join(options)} {patch}--rand-seed={seed}"
+        options, seed = form % tuple(box.ravel().tolist()), first_seed + index + 1
+        for job, patch in enumerate(patches, index * len(patches)):
+            yield f"{job} {options} {patch}--rand-seed={seed}"
 
 
-def planned_sfts(problem: Problem, setup: Setup, name: str) -> tuple[Array, Array]:
-    """Return the SFTs that start in a segment, apart from those that are alone in one; and those.
-
-    LALSuite refuses a segment in which a detector has exactly one SFT.
-    """
+def planned_sfts(problem: Problem, setup: Setup, name: str) -> Array:
+    """Return the times of a detector's SFTs that start in a segment."""
     times, (starts, ends) = problem.run.timestamps(name, setup.segments), setup.segments.T
     owners = np.searchsorted(starts, times, side="right") - 1
-    inside = (owners >= 0) & (times < ends[owners])
-    times, owners = times[inside], owners[inside]
-    alone = np.bincount(owners)[owners] == 1
-    return times[~alone], times[alone]
+    return times[(owners >= 0) & (times < ends[owners])]

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 
 from workflow.errors import InputError
-from workflow.progress import say
 from workflow.searches.planning.problem import Candidate, Problem, Trial
 from workflow.tasks.releases import release
 
@@ -15,7 +14,8 @@ _FILE_KEYS = {
     "lengths_s": "t_coh_days",
     "run": "data",
     "sky": "target",
-    "ranges": "target",
+    "band_hz": "target",
+    "spindowns": "target",
     "chooses_spindowns": "target",
     "noise": "asd",
 }
@@ -25,6 +25,11 @@ class Journal:
     """A first line that says which plan this is, and a line for each candidate.
 
     A line that is cut short or damaged is passed over, and its candidate is run again.
+
+    Attributes
+    ----------
+    is_current
+        Whether the file was there, and from this release. Another's candidates are run again.
     """
 
     def __init__(self, folder: Path, problem: Problem) -> None:
@@ -35,7 +40,8 @@ class Journal:
         )
         head, *lines = text.split("\n")
         self._kept = [json.dumps({"plan": self._digests, "release": release()})]
-        if self._continues(head):
+        self.is_current = self._continues(head)
+        if self.is_current:
             for line in lines:
                 try:
                     key, record = json.loads(line)
@@ -80,6 +86,4 @@ class Journal:
                 f"{self._path.parent} holds a plan with another {', '.join(dict.fromkeys(changed))}"
                 "; choose a new folder, or remove that one"
             )
-        if made_by != release():
-            say(f"The candidates there are from version {made_by}, and will be run again.")
         return bool(made_by == release())

@@ -8,10 +8,14 @@ winner's own depth, which is thus free of the luck that made it win.
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from mmcore.sensitivity.ranges import Division
 from workflow.errors import InputError
+from workflow.searches.planning.spending import OVER_BUDGET
 from workflow.searches.planning.problem import Candidate, Problem, Trial
 from workflow.searches.planning.runs import lay_out
 
@@ -20,18 +24,23 @@ Evaluate = Callable[[str, Sequence[Trial]], list[Candidate]]
 
 OCTAVE = 8  # steps of a point's coordinates to a factor of two
 MOST_RATIO = 8 * OCTAVE
-CLIMB_SIGNALS, CONTEST_SIGNALS, FINAL_SIGNALS = 256, 1024, 4096
-CONTESTANTS = 6
+SCAN_SIGNALS, CLIMB_SIGNALS, CONTEST_SIGNALS, FINAL_SIGNALS = 48, 128, 512, 1024
+CONTESTANTS = 4
+FINEST_MAX = 0.1  # at first. The best for a budget without limit is within a few times this.
+# Shares of the data's weight: less is left out at first, and more is never left out.
+SLIGHT_SHARE, VITAL_SHARE = 0.04, 0.3
 OTHER_BUDGETS = (0.01, 0.1, 10, 100)
 FEW_SEGMENTS = 6  # for which doing without interpolation is worth a try
 
 
 class Point(NamedTuple):
-    """The logarithms of a segment's length, of the run's span over the one used, and of `ratio`."""
+    """A place in the search. The first four are logarithms, with OCTAVE steps to a doubling."""
 
-    length: int
-    shortening: int
-    ratio: int
+    length: int  # of a segment
+    shortening: int  # the run's span over the one used
+    ratio: int  # of the maxima
+    thrift: int = 0  # the finest semicoherent maximum that is bought, over FINEST_MAX
+    dropped: int = 0  # how many of the weakest detectors are left out
 
 
 class Outcome(NamedTuple):
@@ -49,46 +58,53 @@ class Optimiser:
     def __init__(self, problem: Problem, evaluate: Evaluate) -> None:
         self._problem, self._evaluate, self._budget = problem, evaluate, problem.budget_core_hours
         self._window = functools.cache(lambda steps: problem.run.window(2 ** (-steps / OCTAVE)))
-        self._tried: dict[Trial, tuple[str, Candidate]] = {}
+        self._networks, self._first_network = _networks(problem)
+        self._tried: dict[Trial, tuple[str, Candidate]] = {}  # all without `near`
+        self._near: dict[float, tuple[float, Division] | None] = {}  # each budget's leader's
 
-    def run(self, other_budgets: Iterable[float] = OTHER_BUDGETS) -> Outcome:
+    def run(self, other_budgets: Sequence[float] = (), start: Point | None = None) -> Outcome:
         """Find the best setup, and roughly the best for these multiples of the budget."""
-        best = self._scan()
+        best = start or self._scan()
         for moves in _moves(4, OCTAVE), _moves(2, OCTAVE // 2):
-            (best,) = self._climb("climb", {self._budget: best}, moves, rounds=6)
+            (best,) = self._climb("climb", {self._budget: best}, moves, rounds=8)
         trial = self._contest()._replace(signals=FINAL_SIGNALS, seed=self._problem.seed + 2)
         (winner,) = self._run("final", [trial])
+        self._near |= {self._budget * factor: winner.near for factor in other_budgets}
 
         # The best length goes roughly as the fifth root of the budget.
         starts = {
-            self._budget * factor: best._replace(
-                length=best.length + round(1.6 * math.log2(factor))
-            )
+            self._budget * factor: _moved(best, Point(round(1.6 * math.log2(factor)), 0, 0))
             for factor in other_budgets
         }
-        ends = self._climb("budgets", starts, _moves(4, 0)[:4], rounds=4)
-        found = {budget: self._at(end, budget) for budget, end in zip(starts, ends, strict=True)}
+        ends = self._climb("budgets", starts, _moves(4, 0)[:4], rounds=3)
+        found = {x: self._at("budgets", end, x) for x, end in zip(starts, ends, strict=True)}
         by_budget = {budget: each for budget, each in found.items() if not each.fault}
         return Outcome(trial, winner, by_budget, self._tried)
 
     def _scan(self) -> Point:
         """Try lengths an octave apart, in ever shorter spans until those are clearly worse."""
-        points: list[Point] = []
+        merits: dict[Point, float] = {}
         for shortening in itertools.count(0, OCTAVE):
             start, end = self._window(shortening)
             octaves = math.log2(max(min(end - start, self._problem.lengths_s[1]), 1))
-            count = math.ceil(octaves - math.log2(self._problem.lengths_s[0])) + 1
-            level = [Point(k * OCTAVE, shortening, 2 * OCTAVE) for k in range(max(count, 1))]
-            if not self._trial(level[0], self._budget):
+            count = max(math.ceil(octaves - math.log2(self._problem.lengths_s[0])) + 1, 1)
+            level = [
+                Point(k * OCTAVE, shortening, OCTAVE, 0, self._first_network) for k in range(count)
+            ]
+            if not self._trial("scan", level[0], self._budget):
                 break
             self._try("scan", {self._budget: level})
-            points += level
-            top, own = (max(self._at(x, self._budget).merit for x in xs) for xs in (points, level))
-            if own < 0.93 * top or end - start <= self._problem.lengths_s[0]:
+            own = {point: self._at("scan", point, self._budget).merit for point in level}
+            merits |= own
+            if max(own.values()) < 0.93 * max(merits.values()):
                 break
-        if not any(each.merit for _, each in self._tried.values()):
+            if end - start <= self._problem.lengths_s[0]:
+                break
+        if not any(merits.values()):
             raise InputError(_why_nothing(self._problem, [x for _, x in self._tried.values()]))
-        return max(points, key=lambda point: self._at(point, self._budget).merit)
+        best = max(merits, key=merits.__getitem__)
+        self._near[self._budget] = self._at("scan", best, self._budget).near
+        return best
 
     def _climb(
         self, stage: str, starts: dict[float, Point], moves: list[Point], rounds: int
@@ -96,61 +112,79 @@ class Optimiser:
         """Move each budget's point to its best neighbour, until none is better."""
         points, moving = dict(starts), list(starts)
         for _ in range(rounds):
-            around = {x: [points[x], *(_moved(points[x], by) for by in moves)] for x in moving}
+            around = {x: self._around(stage, points[x], x, moves) for x in moving}
             self._try(stage, around)
             for budget, near in around.items():
-                merits = [self._at(point, budget).merit for point in near]
+                merits = [self._at(stage, point, budget).merit for point in near]
                 if not any(merits):  # so look among cheaper setups
                     points[budget] = _moved(near[0], Point(-OCTAVE, OCTAVE, 0))
                 elif best := merits.index(max(merits)):
                     points[budget] = near[best]
-                else:
+                    self._near[budget] = self._at(stage, near[best], budget).near
+                elif near == self._around(stage, near[0], budget, moves):
                     moving.remove(budget)
         return list(points.values())
 
+    def _around(self, stage: str, point: Point, budget: float, moves: list[Point]) -> list[Point]:
+        """Return a point and its neighbours. Thrift matters only where the banks are fine."""
+        moves, step = list(moves), moves[0].length
+        if stage == "climb":
+            moves += [Point(step, 0, 0, 0, 1), Point(0, 0, 0, 0, 1), Point(0, 0, 0, 0, -1)]
+            bought, least = self._at(stage, point, budget).semi_max, _least_max(point)
+            steps = [2 * step] * (0 < bought < least * 4 ** (step / OCTAVE))
+            steps += [-2 * step] * (0 < bought < least * 1.01)
+            moves += [Point(0, 0, 0, each) for each in steps]
+        return [point, *(_moved(point, by) for by in moves)]
+
     def _contest(self) -> Trial:
-        """Compare the leaders more closely, and with them some variants of the first."""
+        """Compare the leaders more closely, and a first of few segments without interpolation."""
         ranked = sorted(self._tried, key=lambda trial: -self._tried[trial][1].merit)
+        ranked.sort(key=lambda trial: self._tried[trial][0] != "climb")
         ranked = [trial for trial in ranked if self._tried[trial][1].merit]
-        first, noise = ranked[0], self._problem.noise
-        variants = [first._replace(ratio=0.0)] * (first.layout.n_segments <= FEW_SEGMENTS)
-        quietest = sorted(noise, key=noise.__getitem__)
-        for count in range(1, len(quietest)):
-            layout = first.layout._replace(detectors=tuple(sorted(quietest[:count])))
-            variants.append(first._replace(layout=layout))
+        variants = [
+            x._replace(ratio=0.0) for x in ranked[:1] if x.layout.n_segments <= FEW_SEGMENTS
+        ]
         closer = {"signals": CONTEST_SIGNALS, "seed": self._problem.seed + 1, "exact": True}
         # A leader may prove too dear when it is costed exactly. The next ones then take its place.
         for skipped in range(0, len(ranked), CONTESTANTS):
             leaders = [*ranked[skipped : skipped + CONTESTANTS], *variants]
-            trials = [trial._replace(**closer) for trial in leaders]  # type: ignore[arg-type]
+            trials = [
+                x._replace(near=self._tried[x][1].near if x in self._tried else None, **closer)  # type: ignore[arg-type]
+                for x in leaders
+            ]
             merits = [each.merit for each in self._run("contest", trials)]
             if any(merits):
                 return trials[merits.index(max(merits))]
-        closely = [each for stage, each in self._tried.values() if stage == "contest"]
+        closely = [each for stage, each in self._tried.values() if stage == "contest" or not ranked]
         raise InputError(_why_nothing(self._problem, closely))
 
-    def _trial(self, point: Point, budget: float) -> Trial | None:
+    def _trial(self, stage: str, point: Point, budget: float) -> Trial | None:
         problem = self._problem
         length_s = problem.lengths_s[0] * 2 ** (point.length / OCTAVE)
         layout = lay_out(problem.run, self._window(point.shortening), length_s, problem.lengths_s)
-        if layout is None:
+        if layout is None or point.dropped >= len(self._networks):
             return None
+        layout = layout._replace(detectors=self._networks[point.dropped])
         ratio = 2 ** (point.ratio / OCTAVE) if layout.n_segments > 1 else 0.0
-        return Trial(layout, ratio, budget, CLIMB_SIGNALS, problem.seed)
+        signals = CLIMB_SIGNALS if stage == "climb" else SCAN_SIGNALS
+        return Trial(layout, ratio, _least_max(point), budget, signals, problem.seed)
 
-    def _at(self, point: Point, budget: float) -> Candidate:
-        trial = self._trial(point, budget)
+    def _at(self, stage: str, point: Point, budget: float) -> Candidate:
+        trial = self._trial(stage, point, budget)
         return self._tried[trial][1] if trial in self._tried else Candidate(fault="not tried")
 
     def _try(self, stage: str, points: dict[float, list[Point]]) -> None:
-        trials = (self._trial(point, budget) for budget, own in points.items() for point in own)
-        self._run(stage, [trial for trial in trials if trial])
+        trials = (self._trial(stage, x, budget) for budget, own in points.items() for x in own)
+        self._run(
+            stage, [x._replace(near=self._near.get(x.budget_core_hours)) for x in trials if x]
+        )
 
     def _run(self, stage: str, trials: list[Trial]) -> list[Candidate]:
-        if new := [trial for trial in dict.fromkeys(trials) if trial not in self._tried]:
-            for trial, candidate in zip(new, self._evaluate(stage, new), strict=True):
-                self._tried[trial] = stage, candidate
-        return [self._tried[trial][1] for trial in trials]
+        keys = [trial._replace(near=None) for trial in trials]
+        if new := {key: x for key, x in zip(keys, trials, strict=True) if key not in self._tried}:
+            for key, candidate in zip(new, self._evaluate(stage, list(new.values())), strict=True):
+                self._tried[key] = stage, candidate
+        return [self._tried[key][1] for key in keys]
 
 
 def _moves(step: int, ratio_step: int) -> list[Point]:
@@ -166,25 +200,41 @@ def _moves(step: int, ratio_step: int) -> list[Point]:
 
 
 def _moved(point: Point, by: Point) -> Point:
-    length, shortening, ratio = (max(a + b, 0) for a, b in zip(point, by, strict=True))
-    return Point(length, shortening, min(ratio, MOST_RATIO))
+    length, shortening, ratio, thrift, dropped = (a + b for a, b in zip(point, by, strict=True))
+    ratio = min(max(ratio, 0), MOST_RATIO)
+    return Point(max(length, 0), max(shortening, 0), ratio, thrift, max(dropped, 0))
+
+
+def _least_max(point: Point) -> float:
+    return FINEST_MAX * 2 ** (point.thrift / OCTAVE)
+
+
+def _networks(problem: Problem) -> tuple[list[tuple[str, ...]], int]:
+    """Return networks without ever more of the weakest detectors, and which to start from."""
+    run = problem.run
+    weights = {
+        name: run.observed_s(name) / problem.noise.get(name, 1) ** 2 for name in run.detectors
+    }
+    names = sorted((name for name in weights if weights[name]), key=weights.__getitem__)
+    lost = np.cumsum([0, *(weights[name] for name in names)]) / sum(weights.values())
+    networks = [tuple(sorted(names[count:])) for count in np.flatnonzero(lost < VITAL_SHARE)]
+    return networks, int((lost < SLIGHT_SHARE).sum()) - 1
 
 
 def _why_nothing(problem: Problem, tried: list[Candidate]) -> str:
-    costed = [(each.cost.core_hours, each) for each in tried if each.cost]
+    costed = [(each.cost.total_core_hours, each) for each in tried if each.cost]
     if not costed:
         why = tried[0].fault if tried else f"the data fill no {problem.lengths_s[0] / 3600:g} h"
         return f"no segment can be cut: {why}"
-    hours, cheapest = min(costed, key=lambda pair: pair[0])
-    if hours > problem.budget_core_hours:
+    if too_large := [each for _, each in costed if not each.fault.startswith(OVER_BUDGET)]:
+        smallest = min(too_large, key=lambda each: each.cost.memory_bytes if each.cost else 0)
         return (
-            f"a budget of {problem.budget_core_hours:g} core-hours buys nothing. The cheapest "
-            f"setup tried, {cheapest.n_segments} x {cheapest.t_coh_days:.3g} d with the coarsest "
-            f"banks, takes {hours:.3g}. Raise budget_core_hours, or narrow the target's ranges"
+            f"no setup within the budget has jobs that are small enough. The smallest has "
+            f"{smallest.fault}. Raise memory_gb or job_hours"
         )
-    affordable = [each for hours, each in costed if hours <= problem.budget_core_hours]
-    smallest = min(affordable, key=lambda each: each.cost.memory_bytes if each.cost else 0)
+    hours, cheapest = min(costed, key=lambda pair: pair[0])
     return (
-        f"no setup within the budget has jobs that are small enough. The smallest has "
-        f"{smallest.fault}. Raise memory_gb or job_hours"
+        f"a budget of {problem.budget_core_hours:g} core-hours buys nothing. The cheapest "
+        f"setup tried, {cheapest.n_segments} x {cheapest.t_coh_days:.3g} d with the coarsest "
+        f"banks, takes {hours:.3g}. Raise budget_core_hours, or narrow the target's ranges"
     )

@@ -36,6 +36,7 @@ def write_candidates(path: Path, outcome: Outcome) -> None:
             row = trial._asdict() | asdict(candidate)
             row |= (row["cost"] or {}) | {
                 "stage": stage,
+                "core_hours": candidate.cost.total_core_hours if candidate.cost else "",
                 "detectors": " ".join(trial.layout.detectors),
             }
             if candidate.fault:
@@ -47,7 +48,7 @@ def write_page(
     folder: Path, problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan
 ) -> None:
     """Write index.html and its figures."""
-    first_job = next(commands.job_lines(problem, ranges, outcome.winner)).partition(" ")[2]
+    first_job = next(commands.job_lines(ranges, plan.cost.division, problem.seed)).partition(" ")[2]
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
     text = templates.get_template("page.html").render(
         summary=summary(plan),
@@ -55,8 +56,8 @@ def write_page(
         figures=[each.finish(folder) for each in _drafts(problem, ranges, outcome, plan)],
         last_job=plan.cost.jobs - 1,
         commands=[
-            f"lalpulsar_WeaveSetup {commands.setup_options(problem, plan.setup, ranges)}",
-            f"lalpulsar_Weave {commands.search_options(problem, outcome.winner)} {first_job}",
+            f"lalpulsar_WeaveSetup {plan.recipe.setup_options}",
+            f"lalpulsar_Weave {plan.recipe.search_options} {first_job}",
         ],
         tried=len(outcome.tried),
     )
@@ -116,4 +117,6 @@ def _noise_over_band(problem: Problem, plan: Plan) -> tuple[Array, Array]:
     curves = [problem.curves[name] for name in plan.setup.detectors]
     points = np.concatenate([curve.frequency_hz for curve in curves])
     frequency_hz = np.unique(np.r_[points, problem.ranges.band_hz].clip(*problem.ranges.band_hz))
-    return frequency_hz, mean_asd(plan.setup, np.array([x.asd_at(frequency_hz) for x in curves]))
+    with np.errstate(divide="ignore"):
+        asd = mean_asd(plan.setup, np.array([x.notched_asd_at(frequency_hz) for x in curves]))
+    return frequency_hz, np.where(np.isinf(asd), np.nan, asd)

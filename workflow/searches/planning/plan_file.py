@@ -1,5 +1,7 @@
 """Plan files: their keys, and how they become a `Problem`."""
 
+import contextlib
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,19 +26,22 @@ from mmcore.observation.segments import (
     PAPER_REF_TIME,
     check_detectors,
 )
+from mmcore.sensitivity.loading import DOPPLER_MARGIN
 from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
 from mmcore.sensitivity.timing import Timing
 from workflow.campaigns.grid_values import Number, Time, Whole
 from workflow.errors import InputError
-from workflow.inputs.noise_curves import read_noise_curve
-from workflow.inputs.observing_times import SFT_SECONDS, read_data
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.noise_curves import NoiseCurve, read_noise_curve
+from workflow.inputs.observing_times import SFT_SECONDS, OverlapRemark, read_data
+from workflow.inputs.range_text import read_range
+from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, sft_length_fault
 from workflow.inputs.segment_files import split_names
 from workflow.inputs.setups import check_ref_time
 from workflow.inputs.sky_text import read_sky
 from workflow.inputs.toml_files import describe_fault, read_toml, refusal
 from workflow.inputs.weave_timing import read_timing
-from workflow.searches.planning.problem import USUAL_BRAKING_INDEX, Problem
+from workflow.searches.cost import ranges_of
+from workflow.searches.planning.problem import Problem
 from workflow.searches.planning.runs import FutureRun, ObservedRun
 
 PlanSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -51,9 +56,16 @@ _WORDING = {
 
 
 def _two(value: Any) -> Any:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = read_range(value)
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
         raise ValueError(f"must be the two ends of a range, as [low, high], not {value!r:.40}")
     return list(value)
+
+
+def _level_or_file(value: Any) -> Any:
+    return str(value) if isinstance(value, float) else value
 
 
 def _sky(value: Any, info: ValidationInfo) -> Any:
@@ -87,25 +99,14 @@ class _Target(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [name for name in SPINDOWN_NAMES if getattr(self, name)]
-        if self.age_years and given:
-            raise ValueError(f"give either age_years or {given[0]}, and not both")
-        if not self.age_years and (self.braking_index or self.spindowns):
-            raise ValueError("braking_index and spindowns go with age_years")
-        if not (self.age_years or given):
+        if not (self.age_years or self.f1dot or self.f2dot or self.f3dot):
             raise ValueError("give f1dot, or age_years; for a steady source, f1dot = [0, 0]")
         self.ranges().check_tiles_the_sky(self.sky is None)
         return self
 
-    @property
-    def indices(self) -> tuple[float, float]:
-        return self.braking_index or USUAL_BRAKING_INDEX
-
     def ranges(self) -> Ranges:
-        if self.age_years is None:
-            return Ranges.fixed(self.band_hz, self.f1dot, self.f2dot, self.f3dot)
-        order = self.spindowns or len(SPINDOWN_NAMES)
-        return Ranges.of_age(self.band_hz, self.age_years, self.indices, order)
+        fixed, aged = (self.f1dot, self.f2dot, self.f3dot), (self.age_years, self.braking_index)
+        return ranges_of(self.band_hz, *fixed, *aged, self.spindowns)
 
 
 class _Data(_Table):
@@ -127,7 +128,7 @@ class _Data(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [key for key in _FUTURE_KEYS if getattr(self, key) is not None]
+        given = [key for key in _FUTURE_KEYS if getattr(self, key) and key != "ref_time"]
         if self.files and given:
             raise ValueError(f"{given[0]} is for a run still to come, and not for detectors' files")
         if not (self.files or (self.t_semi_days and self.detectors)):
@@ -151,7 +152,7 @@ class _Plan(_Table):
     seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 1
     data: _Data
     target: _Target
-    asd: dict[str, Path] | None = None
+    asd: dict[str, Annotated[Path, BeforeValidator(_level_or_file)]] | None = None
 
 
 _KEYS = {
@@ -174,6 +175,12 @@ def load_plan(source: PlanSource) -> Problem:
         origin, table, folder = os.fspath(source), read_toml(path), path.parent
     if "data" not in table:  # a run still to come needs no table of its own
         table["data"] = {key: table.pop(key) for key in _FUTURE_KEYS if key in table}
+    elif (
+        "ref_time" in table
+        and isinstance(table["data"], Mapping)
+        and "ref_time" not in table["data"]
+    ):
+        table["data"] = {**table["data"], "ref_time": table.pop("ref_time")}
     try:
         return _problem(_Plan.model_validate(table, context={"folder": folder}), folder)
     except ValidationError as error:
@@ -183,25 +190,16 @@ def load_plan(source: PlanSource) -> Problem:
 
 
 def _problem(plan: _Plan, folder: Path) -> Problem:
-    data, target, ranges = plan.data, plan.target, plan.target.ranges()
-    run: ObservedRun | FutureRun
-    remarks: tuple[str, ...] = ()
-    if data.files:
-        times, remarks = read_data(data.files, plan.sft_seconds, folder)
-        run = ObservedRun.of(times, plan.sft_seconds)
-    else:
-        assert data.t_semi_days and data.detectors
-        middle = round(data.ref_time or PAPER_REF_TIME)
-        names, share = tuple(sorted(data.detectors)), data.duty_cycle or 1.0
-        run = FutureRun(names, middle, data.t_semi_days, share, plan.sft_seconds)
-
-    files = {name.upper(): folder / path.expanduser() for name, path in (plan.asd or {}).items()}
-    if files and set(files) != set(run.detectors):
-        wanted = ", ".join(run.detectors)
+    target, ranges = plan.target, plan.target.ranges()
+    if fault := sft_length_fault(plan.sft_seconds, ranges.band_hz[1] * (1 + 2 * DOPPLER_MARGIN)):
+        raise ValueError(f"sft_seconds: {fault}")
+    run, remarks = _run(plan, folder)
+    curves = _curves(plan, run.detectors, folder)
+    noise = {name: curves[name].asd_over(*ranges.band_hz) for name in sorted(curves)}
+    if noise and math.isinf(min(noise.values())):
         raise ValueError(
-            f"asd: give a noise curve for each of {wanted}, not for {', '.join(files)}"
+            "asd: no curve has a usable value from {:g} to {:g} Hz".format(*ranges.band_hz)
         )
-    curves = {name: read_noise_curve(path) for name, path in files.items()}
     return Problem(
         budget_core_hours=plan.budget_core_hours,
         memory_bytes=plan.memory_gb and plan.memory_gb * 1e9,
@@ -216,12 +214,36 @@ def _problem(plan: _Plan, folder: Path) -> Problem:
         sky=target.sky,
         ranges=ranges,
         chooses_spindowns=bool(target.age_years and not target.spindowns),
-        noise={name: curves[name].asd_over(*ranges.band_hz) for name in sorted(curves)},
-        braking_index=target.indices,
+        noise=noise,
+        ref_time=plan.data.ref_time if plan.data.files else None,
         curves=curves,
-        sft_files=plan.sft_files,
+        sft_files=plan.sft_files and ";".join(map(os.path.expanduser, plan.sft_files.split(";"))),
+        sft_folder=str(folder.absolute()) if plan.sft_files else ".",
         remarks=(*remarks, *dict.fromkeys(x for curve in curves.values() for x in curve.notes)),
     )
+
+
+def _run(plan: _Plan, folder: Path) -> tuple[ObservedRun | FutureRun, tuple[str, ...]]:
+    data = plan.data
+    if data.files:
+        times, remarks = read_data(data.files, plan.sft_seconds, folder, whole_sfts=True)
+        for remark in remarks:
+            if isinstance(remark, OverlapRemark):
+                raise ValueError(remark)
+        return ObservedRun.of(times, plan.sft_seconds), remarks
+    assert data.t_semi_days and data.detectors
+    middle, names = round(data.ref_time or PAPER_REF_TIME), tuple(sorted(data.detectors))
+    return FutureRun(names, middle, data.t_semi_days, data.duty_cycle or 1.0, plan.sft_seconds), ()
+
+
+def _curves(plan: _Plan, detectors: tuple[str, ...], folder: Path) -> dict[str, NoiseCurve]:
+    sources = {name.upper(): source for name, source in (plan.asd or {}).items()}
+    if sources and set(sources) != set(detectors):
+        raise ValueError(
+            f"asd: give a noise curve for each of {', '.join(detectors)}, "
+            f"not for {', '.join(sources)}"
+        )
+    return {name: read_noise_curve(source, folder) for name, source in sources.items()}
 
 
 def _lengths_s(days: tuple[float, float] | None) -> tuple[float, float]:

@@ -1,7 +1,9 @@
 """Making a plan, from the check of its folder to its page."""
 
+import filecmp
 import json
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +15,12 @@ from workflow.clusters.ledger import cancel_leftover_jobs
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import InputError, RunError
 from workflow.progress import say, stage
+from workflow.searches.planning import optimiser
 from workflow.searches.planning.advice import advice
 from workflow.searches.planning.candidates import search_of
-from workflow.searches.planning.commands import SCRIPTS, planned_sfts, write_commands
+from workflow.searches.planning.commands import SCRIPTS, recipe_of, write_commands
 from workflow.searches.planning.dispatch import Dispatcher
+from workflow.searches.planning.folders import PLAN_FILE, has_begun, read_plan
 from workflow.searches.planning.journal import JOURNAL, Journal
 from workflow.searches.planning.optimiser import Optimiser, Outcome
 from workflow.searches.planning.page import write_candidates, write_page
@@ -24,7 +28,15 @@ from workflow.searches.planning.problem import Problem
 from workflow.searches.planning.result import Plan, plan_object
 from workflow.store.locks import driver_lock
 
-_OUTPUTS = ("index.html", "segments.txt", "jobs.txt", "candidates.csv", "plan.json", *SCRIPTS)
+_OUTPUTS = (
+    "index.html",
+    "segments.txt",
+    "jobs.txt",
+    "candidates.csv",
+    PLAN_FILE,
+    *SCRIPTS,
+    "setup.fits",
+)
 _FIGURES = ("depth-by-length", "depth-by-budget", "cost", "h0")
 
 
@@ -37,13 +49,15 @@ def make_plan(problem: Problem, folder: Path, open_pool: PoolOpener) -> Plan:
         except RunError as error:
             say(f"Warning: {error}")
         journal = Journal(folder, problem)
+        if has_begun(folder) and not journal.is_current:
+            return _kept(folder, problem)
         journal.open()
         if len(journal):
             say(f"Resuming, with {len(journal)} candidates already in {folder}.")
         dispatcher = Dispatcher(problem, journal, claim, open_pool)
         try:
             with dispatcher.stack:
-                outcome = Optimiser(problem, dispatcher).run()
+                outcome = Optimiser(problem, dispatcher).run(optimiser.OTHER_BUDGETS)
         except RunError as error:
             kept = "Finished candidates are kept, and the same command resumes."
             raise RunError(f"{error}\n{kept}") from error
@@ -62,6 +76,23 @@ def _check_folder(folder: Path, problem: Problem) -> None:
         pictures = [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
         if taken := [name for name in (*_OUTPUTS, *stamps, *pictures) if (folder / name).exists()]:
             raise InputError(f"{folder} is no plan's, and its {taken[0]} would be overwritten")
+        for result in (folder / "results").glob("job-*.fits"):
+            raise InputError(
+                f"{folder} is no plan's, and {result} would pass for this plan's result"
+            )
+
+
+def _kept(folder: Path, problem: Problem) -> Plan:
+    """Return a plan whose search has begun, as it is. Other jobs would not fit its results."""
+    plan, wanted = read_plan(folder), problem.ranges
+    asked = wanted.whole.tolist()[: 1 if wanted.braking_index else None]
+    if asked != list(plan.ranges.values())[: len(asked)]:
+        raise InputError(f"{folder} holds a plan with another target; choose a new folder")
+    note = (
+        "This folder's search has begun, so its plan is kept as it was made. To plan afresh with "
+        "this release, choose a new folder."
+    )
+    return replace(plan, notes=(*plan.notes, note))
 
 
 def _write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
@@ -70,13 +101,16 @@ def _write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
     plan = _record(folder, problem, outcome, setup, ranges)
     with tempfile.TemporaryDirectory(".partial", ".", folder) as name:
         drafts = Path(name)
-        write_commands(drafts, problem, setup, ranges, outcome.winner)
+        write_commands(drafts, problem, ranges, plan)
         write_candidates(drafts / "candidates.csv", outcome)
-        (drafts / "plan.json").write_text(json.dumps(plan_object(plan), indent=2) + "\n")
+        (drafts / PLAN_FILE).write_text(json.dumps(plan_object(plan), indent=2) + "\n")
         write_page(drafts, problem, ranges, outcome, plan)
-        before = folder / "segments.txt"
-        if before.exists() and before.read_bytes() != (drafts / before.name).read_bytes():
-            (folder / "setup.fits").unlink(missing_ok=True)  # its metrics are of other segments
+        if has_begun(folder) and not all(
+            filecmp.cmp(drafts / name, folder / name, shallow=False)
+            for name in ("segments.txt", "jobs.txt")
+            if (folder / name).exists()
+        ):  # as rounding on another kind of processor might bring about
+            return _kept(folder, problem)
         for file in sorted(drafts.iterdir(), key=lambda file: file.name == "index.html"):
             file.replace(folder / file.name)
     return plan
@@ -86,29 +120,27 @@ def _record(folder: Path, problem: Problem, outcome: Outcome, setup: Setup, rang
     winner, layout = outcome.winner, outcome.trial.layout
     assert winner.cost is not None
     notes = [*problem.remarks, *advice(problem, layout, setup, ranges, winner), *winner.notes]
-    alone = [
-        (name, time) for name in setup.detectors for time in planned_sfts(problem, setup, name)[1]
-    ]
-    if alone:
-        notes.append(
-            "lalpulsar_Weave refuses a segment in which a detector has only one SFT. Leave out "
-            f"those at {', '.join(f'{time:.0f} in {name}' for name, time in alone)}, as the files "
-            "of timestamps do."
-        )
-    shared = "n_segments t_coh_days t_semi_days data_days semi_max coh_max depth depth_error"
     return Plan(
         setup=setup,
+        n_segments=winner.n_segments,
+        t_coh_days=winner.t_coh_days,
+        t_semi_days=winner.t_semi_days,
+        data_days=winner.data_days,
         sky=problem.sky,
         ranges=dict(zip(["band_hz", *SPINDOWN_NAMES], ranges.whole.tolist(), strict=False)),
+        semi_max=winner.semi_max,
+        coh_max=winner.coh_max,
+        depth=winner.depth,
+        depth_error=winner.depth_error,
         confidence=problem.confidence,
         frequency_hz=float(np.mean(ranges.band_hz)),
         threshold=winner.threshold,
         false_alarm=winner.false_alarm,
         h0=1 / winner.merit if problem.noise else None,
         budget_core_hours=problem.budget_core_hours,
-        core_hours=winner.cost.core_hours,
+        core_hours=winner.cost.total_core_hours,
         cost=winner.cost,
+        recipe=recipe_of(problem, setup, ranges, winner),
         notes=tuple(notes),
         folder=folder,
-        **{name: getattr(winner, name) for name in shared.split()},
     )

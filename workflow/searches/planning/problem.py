@@ -2,18 +2,16 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmcore.sensitivity.cost import Cost
-from mmcore.sensitivity.ranges import Ranges
+from mmcore.sensitivity.ranges import Division, Ranges
 from mmcore.sensitivity.timing import Timing
 from workflow.inputs.noise_curves import NoiseCurve
 from workflow.searches.planning.runs import FutureRun, Layout, ObservedRun
-
-USUAL_BRAKING_INDEX = (2.0, 7.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +26,8 @@ class Problem:
         Whether each setup takes only as many of the ranges' spindowns as it needs.
     noise
         Each detector's sqrt(S) over the band. It is empty without noise curves.
+    ref_time
+        The epoch of the ranges, if the user gave one for real data. Otherwise it is mid-span.
     """
 
     budget_core_hours: float
@@ -44,24 +44,44 @@ class Problem:
     ranges: Ranges
     chooses_spindowns: bool
     noise: dict[str, float]
-    # These change only what is written at the end.
-    braking_index: tuple[float, float] = USUAL_BRAKING_INDEX
+    ref_time: float | None = None
     curves: dict[str, NoiseCurve] = field(default_factory=dict)
     sft_files: str | None = None
+    sft_folder: str = "."
     remarks: tuple[str, ...] = ()
 
     def digests(self) -> dict[str, str]:
-        """Return a digest of each thing on which the candidates depend."""
+        """Return a digest of each thing on which the candidates depend.
 
-        def plain(value: Any) -> Any:
-            return value.tolist() if isinstance(value, np.ndarray) else asdict(value)
+        A name keeps its meaning in all releases, since an old folder is known by these.
+        """
+        facts = {
+            "budget_core_hours": self.budget_core_hours,
+            "memory_bytes": self.memory_bytes,
+            "job_hours": self.job_hours,
+            "false_alarms": self.false_alarms,
+            "confidence": self.confidence,
+            "lengths_s": self.lengths_s,
+            "sft_seconds": self.sft_seconds,
+            "timing": self.timing,
+            "seed": self.seed,
+            "run": self.run,
+            "ref_time": self.ref_time,
+            "sky": self.sky,
+            "band_hz": self.ranges.band_hz,
+            "spindowns": [self.ranges.spindowns, self.ranges.braking_index],
+            "chooses_spindowns": self.chooses_spindowns,
+            "noise": self.noise,
+        }
+        return {name: _digest(value) for name, value in facts.items()}
 
-        def digest(value: Any) -> str:
-            number = float(value) if type(value) is int else value
-            return hashlib.sha256(json.dumps(number, default=plain).encode()).hexdigest()[:16]
 
-        names = [each.name for each in fields(self)]
-        return {name: digest(getattr(self, name)) for name in names[: names.index("braking_index")]}
+def _digest(value: Any) -> str:
+    def plain(part: Any) -> Any:
+        return part.tolist() if isinstance(part, np.ndarray) else asdict(part)
+
+    number = float(value) if type(value) is int else value
+    return hashlib.sha256(json.dumps(number, default=plain).encode()).hexdigest()[:16]
 
 
 class Trial(NamedTuple):
@@ -71,16 +91,22 @@ class Trial(NamedTuple):
     ----------
     ratio
         The semicoherent maximum over the coherent one. Zero means no interpolation.
+    least_max
+        The finest semicoherent maximum to buy. Finer banks mostly raise the threshold.
     exact
         Whether to cost it as `mismatch cost` would, and not roughly.
+    near
+        The semicoherent maximum and the division into jobs of a like setup, to start from.
     """
 
     layout: Layout
     ratio: float
+    least_max: float
     budget_core_hours: float
     signals: int
     seed: int
     exact: bool = False
+    near: tuple[float, Division] | None = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +134,11 @@ class Candidate:
     merit: float = 0.0
     fault: str = ""
     notes: tuple[str, ...] = ()
+
+    @property
+    def near(self) -> tuple[float, Division] | None:
+        """What a like trial may start from."""
+        return (self.semi_max, self.cost.division) if self.cost and not self.fault else None
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Candidate":

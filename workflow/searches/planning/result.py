@@ -9,6 +9,31 @@ from mmcore.sensitivity.cost import Cost
 from mmcore.sensitivity.ranges import SPINDOWN_NAMES
 from workflow.searches.cost import jobs_text
 
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What all of a plan's jobs share.
+
+    Attributes
+    ----------
+    setup_options, search_options
+        For lalpulsar_WeaveSetup and lalpulsar_Weave, apart from files and a job's own ranges.
+    recalculated
+        The statistics that Weave works out for the toplist alone, if any.
+    sft_files, sft_folder
+        The pattern of the SFTs, if the plan has one, and the folder from which it starts.
+    """
+
+    setup_options: str
+    search_options: str
+    recalculated: str
+    sft_files: str | None
+    sft_folder: str
+    sft_seconds: float
+    seed: int
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -21,7 +46,8 @@ class Plan:
     data_days
         The data in its segments, summed over the detectors.
     sky, ranges
-        What it covers: a position or None, and the ends of `band_hz`, `f1dot` and so on.
+        What it covers: a position or None, and the ends of `band_hz`, `f1dot` and so on at the
+        setup's reference time.
     semi_max, coh_max
         Its maximum mismatches. The second is zero without interpolation.
     depth, depth_error, frequency_hz
@@ -31,7 +57,9 @@ class Plan:
     h0
         With noise curves, the amplitude at that depth in the band's harmonic mean PSD. Or None.
     core_hours, cost
-        Its CPU time, and all that `cost` would say of it.
+        Its CPU time with the jobs' start-up, and all that `cost` would say of it.
+    recipe
+        What its jobs' commands share.
     """
 
     setup: Setup
@@ -53,6 +81,7 @@ class Plan:
     budget_core_hours: float
     core_hours: float
     cost: Cost
+    recipe: Recipe
     notes: tuple[str, ...]
     folder: Path
 
@@ -60,9 +89,14 @@ class Plan:
 def plan_object(plan: Plan) -> dict[str, Any]:
     """Return what `plan --json` prints."""
     facts = {each.name: getattr(plan, each.name) for each in fields(plan)}
-    setup, ranges, cost = (facts.pop(name) for name in ("setup", "ranges", "cost"))
+    setup, ranges, cost, recipe = (facts.pop(x) for x in ("setup", "ranges", "cost", "recipe"))
     own = {name: getattr(setup, name) for name in ("detectors", "spindowns", "ref_time")}
-    return own | facts | ranges | asdict(cost) | {"folder": str(plan.folder)}
+    written = {
+        "recipe": asdict(recipe),
+        "folder": str(plan.folder),
+        "format_version": FORMAT_VERSION,
+    }
+    return own | asdict(cost) | facts | ranges | written
 
 
 def summary(plan: Plan) -> dict[str, str]:
@@ -76,6 +110,7 @@ def summary(plan: Plan) -> dict[str, str]:
     h0 = f", or h0 = {plan.h0:.3g} over the band" if plan.h0 else ""
     return {
         "Target": f"{sky}; {low:.10g} to {high:.10g} Hz; {'; '.join(spindowns)}",
+        "Epoch": f"the ranges are at GPS {plan.setup.ref_time:.15g}",
         "Segments": f"{plan.n_segments} of {plan.t_coh_days:.3g} d over {plan.t_semi_days:.4g} d, "
         f"with {plan.data_days:.4g} d of data from {', '.join(plan.setup.detectors)}",
         "Maxima": f"{plan.semi_max:g} semicoherent, {coherent}",
@@ -84,8 +119,9 @@ def summary(plan: Plan) -> dict[str, str]:
         "Threshold": f"a mean 2F of {plan.threshold:.4g}, for {plan.false_alarm:.3g} false alarms "
         "a template",
         "Templates": f"{cost.semi_templates:.3g} semicoherent, {cost.coh_templates:.3g} coherent",
-        "Core-hours": f"{cost.core_hours:.4g} of {plan.budget_core_hours:g}, "
-        f"{cost.coh_core_hours / cost.core_hours:.0%} on the F-statistic",
+        "Core-hours": f"{plan.core_hours:.4g} of {plan.budget_core_hours:g}: "
+        f"{cost.coh_core_hours / plan.core_hours:.0%} on the F-statistic, and "
+        f"{cost.start_up_core_hours / plan.core_hours:.0%} on start-up and reading",
         "Jobs": f"{jobs_text(cost)}. The largest takes "
         f"{cost.memory_bytes / 1e9:.3g} GB and {cost.job_hours:.3g} hours",
     }

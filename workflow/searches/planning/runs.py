@@ -13,6 +13,7 @@ from mmcore.observation.segments import MAX_SPAN_DAYS
 from mmcore.observation.windows import merged, pieces, time_before
 from workflow.errors import InputError
 from workflow.inputs.cutting import Cutter
+from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
 
 Window = tuple[int, int]
 
@@ -36,15 +37,9 @@ class ObservedRun:
     duty_cycle = 1.0  # the segments abut, and hold the gaps
 
     @classmethod
-    def of(cls, science: Mapping[str, Array], sft_seconds: float) -> "ObservedRun":
-        """Lay SFTs end to end, from the first whole second of each science segment."""
-        data = {}
-        for name in sorted(science):
-            starts = np.ceil(science[name][:, 0])
-            lengths = (science[name][:, 1] - starts) // sft_seconds * sft_seconds
-            if not (lengths > 0).any():
-                raise InputError(f"{name} never observes for a whole SFT of {sft_seconds:g} s")
-            data[name] = merged(np.c_[starts, starts + lengths][lengths > 0])
+    def of(cls, sfts: Mapping[str, Array], sft_seconds: float) -> "ObservedRun":
+        """Take each detector's merged intervals, in the order of their names."""
+        data = {name: sfts[name] for name in sorted(sfts)}
         if np.ptp(np.vstack(list(data.values()))) > MAX_SPAN_DAYS * DAY_S:
             raise InputError(f"the data span more than the limit of {MAX_SPAN_DAYS:g} days")
         return cls(data, sft_seconds)
@@ -67,9 +62,13 @@ class ObservedRun:
         data = {name: self.data[name] for name in layout.detectors}
         within = layout.start, layout.start + layout.n_segments * layout.length_s
         cutter = Cutter(data, layout.length_s, within=within, sft_seconds=2 * self.sft_seconds)
-        segments = cutter.deepest()
+        starts = [_sft_starts(own, self.sft_seconds) for own in data.values()]
+        segments = _without_lone_sfts(cutter.deepest(), starts)
         held = {name: np.diff(time_before(own, segments)).sum() for name, own in data.items()}
         return segments, {name: data[name] for name in data if held[name] > 3 * self.sft_seconds}
+
+    def observed_s(self, name: str) -> float:
+        return float(np.diff(self.data[name]).sum())
 
     def timestamps(self, name: str, _segments: Array) -> Array:
         """Return the start of each of a detector's SFTs."""
@@ -96,6 +95,9 @@ class FutureRun:
         starts = np.linspace(layout.start, layout.end - layout.length_s, layout.n_segments).round()
         return np.c_[starts, starts + layout.length_s], None
 
+    def observed_s(self, _name: str) -> float:
+        return self.t_semi_days * self.duty_cycle * DAY_S
+
     def timestamps(self, _name: str, segments: Array) -> Array:
         """Return the start of each of a detector's SFTs."""
         return _sft_starts(segments, self.sft_seconds)
@@ -114,6 +116,25 @@ def lay_out(
     count = max(round(filled_s / length_s), math.ceil(filled_s / most_s), 1)
     count = min(count, math.floor(filled_s / least_s))
     return Layout(start, end, count, math.floor(min(filled_s / count, most_s)), run.detectors)
+
+
+def _without_lone_sfts(segments: Array, starts: list[Array]) -> Array:
+    """LALSuite refuses a segment in which a detector has just one SFT. Cut it off, or drop it."""
+    segments = segments.copy()
+    while len(segments):
+        places = np.array([np.searchsorted(own, segments) for own in starts])  # (D, N, 2)
+        counts = np.diff(places)[..., 0]
+        useless = (np.diff(segments).ravel() < WEAVE_MIN_SEGMENT_S) | ~counts.any(axis=0)
+        if useless.any():
+            segments = segments[~useless]
+        elif (counts == 1).any():
+            detector, row = np.argwhere(counts == 1)[0]
+            time = math.floor(starts[detector][places[detector, row, 0]])
+            early = time < segments[row].mean()
+            segments[row, int(not early)] = time + early
+        else:
+            return segments
+    raise InputError("each segment would hold a detector's lone SFT, which LALSuite refuses")
 
 
 def _sft_starts(intervals: Array, sft_seconds: float) -> Array:

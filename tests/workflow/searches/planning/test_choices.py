@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -56,7 +57,7 @@ def test_the_budget_is_spent_within_a_jobs_limits(ratio, memory_bytes, job_hours
     limits = Limits(30, memory_bytes, job_hours)
     bought = spend(cost_model(problem, setup, ranges), ratio, limits, exact=True)
     assert not bought.fault
-    assert 0.97 * 30 < bought.cost.core_hours <= 30
+    assert 0.97 * 30 < bought.cost.total_core_hours <= 30
     assert bought.cost.memory_bytes < (memory_bytes or math.inf)
     assert bought.cost.job_hours <= (job_hours or math.inf)
     assert bought.semi_max == pytest.approx(ratio * bought.coh_max, rel=1e-3)
@@ -81,6 +82,9 @@ def test_a_younger_star_gets_more_spindowns(age_years, order):
 def notes_on(plan, days, **winner):
     problem, layout, setup, ranges = laid_out(plan, days)
     cost = cost_model(problem, setup, ranges).cost(1, 0.5, ranges.divided(0.1), ROUGH)
+    cost = replace(
+        cost, core_hours=min(cost.core_hours, problem.budget_core_hours), start_up_core_hours=0
+    )
     facts = {"semi_max": 1, "coh_max": 0.5, "cost": cost} | winner
     return " ".join(advice(problem, layout, setup, ranges, Candidate(**facts)))
 
@@ -106,21 +110,55 @@ def test_a_short_span_is_taken_where_the_data_are():
     assert setup.observed_s.sum() == 10 * DAY
 
 
-def test_an_sft_that_is_alone_in_its_segment_is_left_out():
-    data = {"H1": [[START, START + 2 * DAY]], "L1": [[START, START + DAY + 1800]]}
-    problem, _, setup, _ = laid_out(TINY | {"data": data}, 1)
-    kept, alone = planned_sfts(problem, setup, "L1")
-    assert (len(kept), alone.tolist()) == (48, [START + DAY])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_segment_has_a_detectors_lone_sft(seed):
+    random = np.random.default_rng(seed)
+    starts = START + 1800 * np.sort(random.choice(20 * 48, 14, replace=False))
+    brief = np.c_[starts, starts + 1800 * random.integers(1, 4, 14)]
+    data = {"H1": [[START, START + 20 * DAY]], "L1": brief}
+    problem, _, setup, _ = laid_out(TINY | {"data": data}, random.uniform(1, 3))
+    counts = np.diff(np.searchsorted(planned_sfts(problem, setup, "L1"), setup.segments))
+    assert 1 not in counts and counts.sum() > 3
+    assert np.diff(setup.segments).min() >= 81_000
+
+
+def test_jobs_take_at_most_ten_hours_or_a_note_says_why():
+    problem, _, setup, ranges = laid_out(with_target(FUTURE, f1dot=None, age_years=330), 10)
+    model = cost_model(problem, setup, ranges)
+    assert 1 < spend(model, 2, Limits(1e6), exact=True).cost.job_hours <= 10
+    assert spend(model, 2, Limits(1e6, job_hours=100), exact=True).cost.job_hours > 10
+    too_many = cost_model(problem, setup, ranges).cost(1e-3, 1e-3, ranges.divided(1), ROUGH)
+    assert "at most 10 would be too many" in notes_on(FUTURE, 10, cost=too_many)
+
+
+def test_the_toplist_has_room_for_the_false_alarms():
+    plan = with_target(FUTURE, band_hz=[200, 200.1]) | {"false_alarms": 1e4}
+    problem, _, setup, ranges = laid_out(plan, 1, 0.1)
+    cost = spend(cost_model(problem, setup, ranges), 2, Limits(0.01)).cost
+    assert cost.semi_templates > 1e7 and cost.toplist * cost.jobs > 2e4
+
+
+def test_real_data_take_the_users_epoch():
+    _, _, setup, _ = laid_out(TINY | {"data": TINY["data"] | {"ref_time": 1230000000.5}}, 1)
+    assert (
+        setup.ref_time
+        == laid_out(TINY | {"ref_time": "1230000000.5"}, 1)[2].ref_time
+        == 1230000000.5
+    )
+
+
+def test_dates_beyond_the_ephemerides_are_told():
+    late = FUTURE | {"data": FUTURE["data"] | {"ref_time": 1925000000}}
+    assert "only 2000 to 2040" in notes_on(late, 10)
+    assert "2040" not in notes_on(FUTURE, 10)
 
 
 def test_an_all_sky_search_fits_its_memory_by_sky_patches():
     problem, _, setup, ranges = laid_out(with_target(FUTURE, sky="all", band_hz=[900, 901]), 4, 0.3)
     bought = spend(cost_model(problem, setup, ranges), 4, Limits(3e4, 1e9))
     patches = bought.cost.sky_patches
-    assert not bought.fault and bought.cost.core_hours > 2.7e4 and patches > 1
-    lines = [
-        *itertools.islice(job_lines(problem, ranges, Candidate(cost=bought.cost)), patches + 1)
-    ]
+    assert not bought.fault and bought.cost.total_core_hours > 2.7e4 and patches > 1
+    lines = [*itertools.islice(job_lines(ranges, bought.cost.division, 1), patches + 1)]
     assert f"--sky-patch-count={patches} --sky-patch-index={patches - 1} " in lines[-2]
     seeds = [line.rpartition("=")[2] for line in lines]
     assert len(set(seeds[:-1])) == 1 and seeds[-1] != seeds[0]

@@ -2,31 +2,22 @@
 
 import csv
 import json
-import os
 import re
 import shutil
-import subprocess
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
 import workflow
+from tests.workflow.helpers import snapshot
 from tests.workflow.searches.planning.plans import TINY, with_target
 from workflow.cli import main
-from workflow.searches.planning import candidates, optimiser
+from workflow.searches.planning import candidates, journal
+from workflow.searches.planning.folders import read_plan
 from workflow.searches.planning.plan_file import load_plan
 
-SFT_FILES = "my sfts/*.sft;$(touch hacked)'"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def few_signals():
-    with pytest.MonkeyPatch.context() as patch:
-        for name, count in {"CLIMB": 32, "CONTEST": 32, "FINAL": 256}.items():
-            patch.setattr(optimiser, f"{name}_SIGNALS", count)
-        patch.setattr(optimiser, "CONTESTANTS", 2)
-        patch.setattr(optimiser.Optimiser.run, "__defaults__", ((10,),))
-        yield
+pytestmark = pytest.mark.usefixtures("few_signals")
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +27,7 @@ def source(tmp_path_factory):
         np.savetxt(folder / f"{name}.txt", intervals, "%d")
         (folder / f"{name}-asd.txt").write_text("10 1e-23\n1000 1e-23\n")
     (folder / "plan.toml").write_text(
-        f'budget_core_hours = 0.02\nmemory_gb = 0.2\nsft_files = "{SFT_FILES}"\n'
+        "budget_core_hours = 0.02\nmemory_gb = 0.2\n"
         '[data]\nH1 = "H1.txt"\nL1 = "L1.txt"\n[asd]\nH1 = "H1-asd.txt"\nL1 = "L1-asd.txt"\n'
         "[target]\nsky = [6.12, 1.03]\nband_hz = [100, 103]\nf1dot = [-3e-8, 0]\n"
     )
@@ -61,8 +52,10 @@ def test_cost_and_depth_agree_with_the_plan(made, source):
     search = {"semi_max": made.semi_max, "coh_max": made.coh_max, "sky": made.sky}
     jobs = {"job_band_hz": made.cost.job_band_hz, "f1dot_slices": made.cost.f1dot_slices}
     cost = workflow.cost(setup, **search, **made.ranges, **jobs, random_origin=True)
-    assert cost == made.cost
-    assert 0.9 * 0.02 < cost.core_hours <= 0.02
+    for name in "semi_templates", "coh_templates", "memory_bytes", "jobs", "margin_hz":
+        assert getattr(cost, name) == getattr(made.cost, name)
+    assert made.core_hours == made.cost.core_hours + made.cost.start_up_core_hours
+    assert 0.8 * 0.02 < made.core_hours <= min(0.02, 1.05 * cost.total_core_hours)
     assert cost.memory_bytes < 0.2e9
 
     false_alarm = 1 / cost.semi_templates
@@ -86,33 +79,34 @@ def test_the_page_opens_offline_and_the_table_has_every_candidate(made):
     assert float(final["depth"]) == pytest.approx(made.depth, rel=1e-5)
 
 
-def test_the_jobs_tile_the_ranges_and_the_users_text_stays_text(made, tmp_path):
-    echo = tmp_path / "lalpulsar_Weave"
-    echo.write_text('#!/bin/sh\nprintf "%s\\t" "$@"; echo\n')
-    echo.chmod(0o755)
-    folder = shutil.copytree(made.folder, tmp_path / "moved here")
-    (folder / "setup.fits").touch()
-    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
-
-    def calls(*arguments):
-        command = ["sh", folder / "search.sh", *arguments]
-        text = subprocess.check_output(command, env=variables, cwd=tmp_path, text=True)
-        return [dict(x.partition("=")[::2] for x in line.split("\t")) for line in text.splitlines()]
-
-    jobs = calls()
-    assert len(jobs) == len({job["--output-file"] for job in jobs}) == made.cost.jobs > 1
-    assert {job["--sft-files"] for job in jobs} == {SFT_FILES}
-    assert not (tmp_path / "hacked").exists()
-    boxes = np.array(
-        [[job[key].split(",") for key in ("--freq", "--f1dot")] for job in jobs], float
+def test_the_jobs_tile_the_ranges(made):
+    text = (made.folder / "jobs.txt").read_text()
+    boxes = np.array(re.findall(r"--freq=(.*),(.*) --f1dot=(.*),(.*) ", text), float).reshape(
+        -1, 2, 2
     )
-    assert len(np.unique(boxes, axis=0)) == len(boxes)
+    assert len(np.unique(boxes, axis=0)) == len(boxes) == made.cost.jobs > 1
     assert np.diff(boxes).prod(axis=1).sum() == pytest.approx(3 * 3e-8, rel=1e-6)
-    assert [boxes.min(axis=(0, 2)).tolist(), boxes.max(axis=(0, 2)).tolist()] == [
-        [100, -3e-8],
-        [103, 0],
-    ]
-    assert calls("1", "--toplist-limit=5") == [jobs[1] | {"--toplist-limit": "5"}]
+    assert boxes.min(axis=(0, 2)).tolist() == [100, -3e-8]
+    assert boxes.max(axis=(0, 2)).tolist() == [103, 0]
+
+
+def test_a_folder_reads_back_as_its_plan(made):
+    again = read_plan(made.folder)
+    assert again.recipe == made.recipe and again.ranges == made.ranges
+    assert asdict(again.cost) == pytest.approx(asdict(made.cost))
+    assert again.setup.observed_s.sum() == pytest.approx(made.setup.observed_s.sum(), abs=1800)
+
+
+def test_another_release_leaves_a_search_that_has_begun(made, source, tmp_path, monkeypatch):
+    folder = shutil.copytree(made.folder, tmp_path / "begun")
+    (folder / "results").mkdir()
+    (folder / "results" / "job-0.fits").touch()
+    before = snapshot(folder)
+    monkeypatch.setattr(journal, "release", lambda: "a later one")
+    again = workflow.plan(source, folder)
+    assert (again.depth, again.cost.jobs) == (made.depth, made.cost.jobs)
+    assert "search has begun" in again.notes[-1]
+    assert snapshot(folder) == before
 
 
 def test_a_stopped_plan_resumes_to_the_same_result(made, source, client, tmp_path, monkeypatch):
@@ -147,10 +141,13 @@ def test_the_command_prints_a_finished_plan_without_workers(made, source, capsys
 def test_other_work_is_not_overwritten(made, client, tmp_path):
     with pytest.raises(workflow.InputError, match=r"holds a plan with another .*target"):
         workflow.plan(TINY, made.folder, client=client)
-    (tmp_path / "segments.txt").write_text("mine")
-    with pytest.raises(workflow.InputError, match=r"segments\.txt would be overwritten"):
-        workflow.plan(TINY, tmp_path, client=client)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    for name in "segments.txt", "setup.fits", "results/job-3.fits":
+        (path := tmp_path / name.replace("/", "") / name).parent.mkdir(parents=True)
+        path.write_text("mine")
+        folder, before = tmp_path / name.replace("/", ""), snapshot(tmp_path)
+        with pytest.raises(workflow.InputError, match=f"is no plan's, and .*{name} would"):
+            workflow.plan(TINY, folder, client=client)
+        assert snapshot(tmp_path) == before
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,8 @@ def test_files_are_beside_the_plan_and_hold_whole_sfts(tmp_path):
         (FUTURE | {"data": {"H3": "a.txt"}}, "unknown key 'data.H3'"),
         (TINY | {"data": TINY["data"] | {"duty_cycle": 1}}, "for a run still to come"),
         (TINY | {"data": {"H1": [[START, START + 0.01 * DAY]]}}, "never observes for a whole SFT"),
+        (FUTURE | {"sft_seconds": 7200}, "refuses SFTs of 7200 s at 200.04. Hz, .* are 6494 s"),
+        (FUTURE | {"asd": {"H1": 4.0, "L1": 1e-23}}, "a noise level of 4.0: .*neither a strain"),
         (TINY | {"asd": {"H1": "a.txt"}}, "a noise curve for each of H1, L1"),
     ],
 )
@@ -75,3 +77,21 @@ def test_a_refused_plan_leaves_no_folder(tmp_path, capsys):
     assert main(["plan", str(tmp_path / "plan.toml"), "--output", str(tmp_path / "out")]) == 2
     assert "not valid TOML" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_overlapping_sfts_are_refused(tmp_path):
+    np.savetxt(tmp_path / "half.txt", START + 900 * np.arange(200), "%d")
+    plan = TINY | {"data": {"H1": tmp_path / "half.txt"}}
+    with pytest.raises(InputError, match="overlap by 50%"):
+        load_plan(plan)
+    assert load_plan(plan | {"sft_seconds": 900}).run.observed_s("H1") == 180_000
+
+
+def test_a_notch_is_no_refusal_unless_it_hides_the_band(tmp_path):
+    (tmp_path / "asd.txt").write_text("20 4e-24\n109 4e-24\n110 inf\n111 4e-24\n300 4e-24\n")
+    plan = FUTURE | {"asd": {"H1": tmp_path / "asd.txt", "L1": tmp_path / "asd.txt"}}
+    problem = load_plan(plan)
+    assert problem.noise["H1"] * 1e24 == pytest.approx(4 / 0.98**0.5)
+    assert "the first at 110 Hz" in problem.remarks[0]
+    with pytest.raises(InputError, match=r"no curve has a usable value from 109\.5"):
+        load_plan(with_target(plan, band_hz="109.5/1"))
