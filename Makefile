@@ -12,7 +12,7 @@ run: $(VENV)/has-package
 	@"$(BIN)/mismatch" report "$(STORE)" --output "$(REPORT)"
 
 test: $(VENV)/has-dev $(VENV)/has-lalsuite
-	"$(BIN)/python" -m pytest $(PYTEST_ARGS)
+	"$(BIN)/python" -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
 # The tests that `make test` skips. They need root, and the Debian packages that .ci/run installs.
 test-batch: $(VENV)/has-dev $(VENV)/has-lalsuite

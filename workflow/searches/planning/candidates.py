@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmcore import Setup
+from mmcore.arrays import Array
 from mmcore.constants import DAY_S
 from mmcore.sensitivity.cost import HOUR_S, MOST_FALSE_ALARM, CostModel
 from mmcore.sensitivity.ranges import Ranges
@@ -17,6 +18,7 @@ from workflow.searches.planning.spending import Limits, Purchase, spend
 
 # Below this lalpulsar_WeaveSetup finds no all-sky metric with a second spindown.
 SHORTEST_WITH_F2DOT_S = 3 * DAY_S
+MOST_SPOILT_METRICS = 1.8  # at which one of the tries of setup.sh is still all but sure to succeed
 
 
 def evaluate(problem: Problem, trial: Trial) -> Candidate:
@@ -56,9 +58,19 @@ def search_of(problem: Problem, layout: Layout) -> tuple[Setup, Ranges]:
     order = max(ranges.tiled, default=0)
     if problem.sky is None and order > 1 and layout.length_s < SHORTEST_WITH_F2DOT_S:
         raise InputError("lalpulsar_WeaveSetup needs segments of 3 days for the sky and f2dot")
+    if order > 1 and _spoilt_metrics(segments) > MOST_SPOILT_METRICS:
+        raise InputError("lalpulsar_WeaveSetup fails on so many short segments with f2dot")
     sensitivities = [1 / problem.noise[name] for name in names] if problem.noise else None
     ref_time = problem.ref_time or round((segments.min() + segments.max()) / 2)
     return Setup(segments, names, ref_time, order, sensitivities=sensitivities, data=data), ranges
+
+
+def _spoilt_metrics(segments: Array) -> float:
+    """Return in how many segments rounding is expected to spoil LALSuite's metric with f2dot.
+
+    It did so in 5 of 60 random segments of a day, 3 of 100 of two days, and 2 of 200 of three.
+    """
+    return float(np.sum(0.08 * (np.diff(segments) / DAY_S) ** -1.7))
 
 
 def cost_model(problem: Problem, setup: Setup, ranges: Ranges) -> CostModel:

@@ -16,6 +16,7 @@ from workflow.searches.planning.problem import Candidate, Problem
 from workflow.searches.planning.result import Plan, Recipe
 
 SCRIPTS = ("setup.sh", "search.sh")
+SETUP_TRIES = 30
 
 
 def recipe_of(problem: Problem, setup: Setup, ranges: Ranges, winner: Candidate) -> Recipe:
@@ -49,6 +50,7 @@ def write_commands(folder: Path, problem: Problem, ranges: Ranges, plan: Plan) -
         | asdict(cost)
         | {
             "detectors": names,
+            "setup_tries": SETUP_TRIES,
             "others": set(problem.run.detectors) - set(setup.detectors),
             "margin_hz": f"{cost.margin_hz:.6f}",
             "sft_files": recipe.sft_files and shlex.quote(recipe.sft_files),

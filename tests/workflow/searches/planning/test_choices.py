@@ -18,7 +18,7 @@ from workflow.searches.planning.optimiser import Optimiser
 from workflow.searches.planning.plan_file import load_plan
 from workflow.searches.planning.problem import Candidate
 from workflow.searches.planning.runs import lay_out
-from workflow.searches.planning.spending import Limits, spend
+from workflow.searches.planning.spending import Limits, cheapest_jobs, spend
 
 
 def laid_out(plan, days, share=1):
@@ -155,9 +155,12 @@ def test_dates_beyond_the_ephemerides_are_told():
 
 def test_an_all_sky_search_fits_its_memory_by_sky_patches():
     problem, _, setup, ranges = laid_out(with_target(FUTURE, sky="all", band_hz=[900, 901]), 4, 0.3)
-    bought = spend(cost_model(problem, setup, ranges), 4, Limits(3e4, 1e9))
+    model, limits = cost_model(problem, setup, ranges), Limits(3e4, 1e9)
+    bought = spend(model, 4, limits)
     patches = bought.cost.sky_patches
-    assert not bought.fault and bought.cost.total_core_hours > 2.7e4 and patches > 1
+    assert not bought.fault and patches > 1
+    # The cost has steps where Weave's patches change shape, so money may be left. It buys no more.
+    assert cheapest_jobs(model, 0.95 * bought.semi_max, 0.95 * bought.coh_max, limits).fault
     lines = [*itertools.islice(job_lines(ranges, bought.cost.division, 1), patches + 1)]
     assert f"--sky-patch-count={patches} --sky-patch-index={patches - 1} " in lines[-2]
     seeds = [line.rpartition("=")[2] for line in lines]

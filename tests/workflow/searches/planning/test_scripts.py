@@ -11,6 +11,7 @@ import pytest
 from astropy.io import fits
 
 import workflow
+from mmcore.observation.segments import even_segments
 from tests.lalsuite import make_sfts, needs_lalsuite, run
 from tests.workflow.helpers import snapshot
 from tests.workflow.searches.planning.plans import DAY, START
@@ -68,7 +69,7 @@ def test_the_jobs_run_from_anywhere_on_the_kept_detectors_and_only_once(made, fo
 
 
 def test_a_job_that_fails_or_was_cut_short_leaves_no_result(folder):
-    run("sh", folder / "search.sh", 0, "--injections=missing.ini", status=255)
+    run("sh", folder / "search.sh", 0, "--injections=missing.ini", status=1)
     assert not list((folder / "results").iterdir())
     (folder / "results" / "job-0.fits").write_bytes(b"SIMPLE  =")
     run("sh", folder / "search.sh", 0)
@@ -137,3 +138,18 @@ def test_a_folder_of_format_1_opens_and_keeps_its_jobs(tmp_path):
         (tmp_path / "other.toml").write_text(text.replace(old, new))
         with pytest.raises(workflow.InputError, match="holds a plan with another"):
             workflow.plan(tmp_path / "other.toml", tmp_path / "plan")
+
+
+def test_a_metric_that_rounding_spoils_is_tried_again(folder):
+    """LALSuite 8.0.2 fails on both of these segments as they are."""
+    (folder / "setup.fits").unlink()
+    np.savetxt(folder / "segments.txt", even_segments(2, 24, 0.5)[3:5], "%d")
+    options = "--detectors=H1,L1 --ref-time=1104105616 --spindowns=2 --metric-type=directed"
+    script = re.sub(
+        "setup_options='.*'", f"setup_options='{options}'", (folder / "setup.sh").read_text()
+    )
+    (folder / "setup.sh").write_text(script)
+    run("sh", folder / "setup.sh")
+    assert workflow.read_setup(folder / "setup.fits").segments == pytest.approx(
+        np.loadtxt(folder / "segments.txt"), abs=0.3
+    )
