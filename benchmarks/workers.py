@@ -1,11 +1,11 @@
-"""How busy one driver keeps hundreds of workers.
+"""How busy one driver keeps a thousand workers, under the usual soft limit on open files.
 
-Usage: python -m benchmarks.workers [--workers 256] [--trials 100000] [shared] [returned]
+Usage: python -m benchmarks.workers [--workers 1000] [--seconds 10] [--trials N] [shared] [returned]
 
 The paper's campaign runs at --keep-trials 1024 on real Dask workers, with the real graph and a
-batch run's scheduler and TLS. So that one machine can hold them, 32 workers share a process, and
-they sleep through what would use their nodes' own cores: the trials, for as long as each chunk's
-would take, the metrics, the merges, and transfers from one worker to another.
+batch run's scheduler and TLS. So that one machine can hold them, 100 workers share a process, and
+they sleep through what would use their nodes' own cores: the trials, for so many seconds a
+task, the metrics, the merges, and transfers from one worker to another.
 
 With `shared`, workers would write the store. With `returned`, results of the real size come back to
 the driver, which writes them.
@@ -27,6 +27,7 @@ from unittest import mock
 import dask
 import distributed.worker
 import numpy as np
+import psutil
 from distributed import Client, Security, Worker
 
 from mmcore.observation.geometry import Geometry
@@ -35,6 +36,7 @@ from workflow.campaigns.campaign_file import load_campaign
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk, Done
 from workflow.clusters.batch_opener import start_scheduler
+from workflow.clusters.open_files import BATCH_FILES, room_for
 from workflow.clusters.openers import LOOPBACK, QUIET_DASK
 from workflow.clusters.pool import Pool
 from workflow.clusters.run_logs import reporting, run_folder
@@ -45,20 +47,18 @@ from workflow.store.chunk_io import Advance
 from workflow.store.locks import Claim
 from workflow.tasks import tasks
 
-TASK_S = 1.6  # the mean of a whole chunk's, in the paper's campaign
 MERGE_S, METRICS_S, TRANSFER_S = 0.1, 0.05, 0.03  # none of which counts as being busy
-CHUNK_TRIALS = 16 * 4096
+USUAL_OPEN_FILES = 1024
 KEPT = 1024
-WORKERS_A_PROCESS = 32
+WORKERS_A_PROCESS = 100
 
 
 class AllDone(BaseException):
     """The last task of trials has ended. The fits are not part of this."""
 
 
-def sleep_instead_of_working(log: Path) -> None:
+def sleep_instead_of_working(log: Path, seconds: float) -> None:
     cases = load_campaign("paper").grid.cases
-    seconds_an_effort = TASK_S / CHUNK_TRIALS / np.mean(list(map(trial_effort, cases)))
     case = min(cases, key=trial_effort)
     search = case.search(Geometry(load_campaign("paper").grid.setup(case)))
     one = Chunk(0, 0, slice(0, 1), 0, Done(KEPT, KEPT))
@@ -67,7 +67,6 @@ def sleep_instead_of_working(log: Path) -> None:
     sample = tasks.advance_chunk(tasks.Row([case], 1, 1), one, empty, [search])
 
     def sleep(row, chunk):
-        seconds = seconds_an_effort * chunk.goal.trials * sum(map(trial_effort, row.cases))
         os.write(log_file, f"{time.monotonic()} {seconds}\n".encode())
         time.sleep(seconds)
 
@@ -91,10 +90,12 @@ def sleep_instead_of_working(log: Path) -> None:
     distributed.worker.get_data_from_worker = from_another_worker
 
 
-def serve(address: str, security: Security, count: int, mode: str, log: Path) -> None:
+def serve(
+    address: str, security: Security, count: int, mode: str, log: Path, seconds: float
+) -> None:
     """Run some workers in this process, until it is ended."""
     logging.disable()
-    sleep_instead_of_working(log)
+    sleep_instead_of_working(log, seconds)
     if mode == "returned":
         Claim.visible = lambda _: False
     options = {"nthreads": 1, "host": LOOPBACK, "memory_limit": 0, "local_directory": log.parent}
@@ -110,10 +111,11 @@ def serve(address: str, security: Security, count: int, mode: str, log: Path) ->
 
 
 @contextlib.contextmanager
-def sleeping_pool(workers: int, mode: str, log: Path, claim: Claim, _tasks: int):
+def sleeping_pool(workers: int, mode: str, log: Path, seconds: float, claim: Claim, _tasks: int):
     security, spawn = Security.temporary(), multiprocessing.get_context("spawn")
     counts = map(len, np.array_split(range(workers), -(-workers // WORKERS_A_PROCESS)))
     with (
+        room_for(workers, BATCH_FILES),
         run_folder(claim.root) as folder,
         dask.config.set(QUIET_DASK),
         start_scheduler(security, {"host": LOOPBACK}) as cluster,
@@ -121,7 +123,7 @@ def sleeping_pool(workers: int, mode: str, log: Path, claim: Claim, _tasks: int)
         contextlib.ExitStack() as stack,
     ):
         for count in counts:
-            arguments = cluster.scheduler_address, security, count, mode, log
+            arguments = cluster.scheduler_address, security, count, mode, log, seconds
             (process := spawn.Process(target=serve, args=arguments)).start()
             stack.callback(process.kill)
         client.wait_for_workers(workers, timeout=600)
@@ -129,14 +131,16 @@ def sleeping_pool(workers: int, mode: str, log: Path, claim: Claim, _tasks: int)
             yield Pool(client)
 
 
-def measure(mode: str, workers: int, trials: int) -> None:
+def measure(mode: str, workers: int, seconds: float, trials: int) -> None:
     campaign = load_campaign("paper", trials=trials, keep_trials=KEPT)
     total = campaign.grid.size // 16 * -(-trials // 4096)
     marks: list[float] = []  # the driver's CPU time as each task ends
+    files: list[int] = []
 
     def mark(*_: object) -> None:
         marks.append(time.process_time())
         if len(marks) == total:
+            files.append(psutil.Process().num_fds())
             raise AllDone
 
     with (
@@ -145,7 +149,7 @@ def measure(mode: str, workers: int, trials: int) -> None:
     ):
         log = Path(folder, "sleeps")
         with contextlib.suppress(AllDone):
-            pool = partial(sleeping_pool, workers, mode, log)
+            pool = partial(sleeping_pool, workers, mode, log, seconds)
             campaign_run.run(campaign, Path(folder, "store"), pool)
         starts, lengths = np.loadtxt(log, unpack=True)
 
@@ -160,15 +164,19 @@ def measure(mode: str, workers: int, trials: int) -> None:
         f"  From the first task's start to the last one's end ({ends.max():.1f} s): "
         f"{lengths.sum() / ends.max() / workers:.1%} busy.\n"
         f"  The driver: {(marks[-1] - marks[0]) / total * 1e3:.2f} ms of CPU a task, and "
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB at its peak so far."
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB at its peak so far, "
+        f"with {files[0]} files open at the end."
     )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("modes", nargs="*", default=["shared", "returned"])
-    parser.add_argument("--workers", type=int, default=256)
+    parser.add_argument("--workers", type=int, default=1000)
+    parser.add_argument("--seconds", type=float, default=10.0)
     parser.add_argument("--trials", type=int, default=100_000)
     given = parser.parse_args()
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (USUAL_OPEN_FILES, hard))
     for each in given.modes:
-        measure(each, given.workers, given.trials)
+        measure(each, given.workers, given.seconds, given.trials)

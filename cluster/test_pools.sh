@@ -1,5 +1,5 @@
 #!/bin/bash
-# Runs a command as an ordinary user who has a real HTCondor and two real SLURMs at hand:
+# Runs a command as an ordinary user who has a real HTCondor and two real SLURMs, one drained:
 #   cluster/test_pools.sh .venv/bin/python -m pytest -m batch
 # The command's first word is the Python of the tests. This needs root, and what .ci/run installs.
 #
@@ -18,6 +18,8 @@ fi
 
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo  # without a second address, SLURM cannot resolve 127.0.0.1
+ip rule add pref 10 lookup local && ip rule del pref 0
+ip rule add pref 5 dport 9000-9010 prohibit  # a firewall, for the tests of workers behind one
 hostname localhost
 mount -t tmpfs -o mode=755 none /run
 state=/run/pools
@@ -55,6 +57,7 @@ cd "$clone"
 
 "$scripts/test_slurm.sh" start $state/slurm
 "$scripts/test_slurm.sh" start $state/other
+SLURM_CONF=$state/other/slurm.conf scontrol update nodename=localhost state=drain reason=tests
 "$scripts/test_htcondor.sh" start "$programs" $state/htcondor $user \
     $state/home "${python[0]}" "${python[@]:2}" "$clone"
 ln -s "$programs"/usr/{bin,sbin}/condor_* $state/bin

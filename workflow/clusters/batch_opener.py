@@ -11,6 +11,7 @@ import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from workflow.clusters.batch_pool import BatchPool
+from workflow.clusters.open_files import BATCH_FILES, room_for
 from workflow.clusters.openers import DASHBOARD, LOOPBACK, QUIET_DASK, any_dashboard_port
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
@@ -28,11 +29,16 @@ SPREAD_TASKS = {"distributed.scheduler.rootish-taskgroup-dependencies": 10**9}
 def batch_pool(site: Site, workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
     """Run a scheduler here, and keep workers going as batch jobs."""
     security = Security.temporary() if site.tls else None
-    with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
+    patience = {"distributed.comm.timeouts.connect": f"{min(max(site.connect_timeout_s, 5), 30)}s"}
+    with (
+        room_for(workers or site.workers, BATCH_FILES, site.processes) as count,
+        run_folder(claim.root) as folder,
+        dask.config.set(QUIET_DASK | patience),
+    ):
         cluster = start_scheduler(security, site.scheduler_options)
         with cluster, Client(cluster, set_as_default=False) as client:
             _announce_dashboard(cluster.scheduler)
-            pool = BatchPool(client, cluster.scheduler, site, security, folder, workers)
+            pool = BatchPool(client, cluster.scheduler, site, security, folder, count, claim.root)
             with contextlib.closing(pool), reporting(client, folder):
                 yield pool
 

@@ -8,6 +8,8 @@ import contextlib
 import math
 import os
 import re
+import shlex
+import sys
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -17,16 +19,16 @@ from distributed import Client, Scheduler, SchedulerPlugin, Security
 
 from workflow.clusters.job_scripts import LOGS_LINK, job_script, worker_keys
 from workflow.clusters.ledger import PROLOGUE_FILE, Ledger
-from workflow.clusters.pool import REMINDER_INTERVAL_S, Pool, PoolError
+from workflow.clusters.pool import OPEN_PORTS, REMINDER_INTERVAL_S, Pool, PoolError
 from workflow.clusters.queues import Entry, QueueError, State
 from workflow.clusters.sites import Site
 from workflow.progress import say
 
-MAX_SUBMISSIONS_AT_ONCE = 20
+BURST = 20  # submissions at once, or a tenth of a larger pool's once a worker has come
 SHORT_WAIT_S = 5.0  # between bursts of submissions, and before a look when something is amiss
 FIRST_LOOK_S = 20.0  # if no worker has come by then, since a faulty profile fails at once
 MAX_TROUBLE = 6  # in a row, with no worker at hand. A failed start counts 3, and anything else 1.
-IDLE_ARRIVALS = 4  # for each worker wanted, while no task ends
+IDLE_DEPARTURES = 4  # for each worker that the jobs hold, while no task ends
 MAX_RETRY_DELAY_S = 300.0
 LOG_TAIL_LINES = 12
 
@@ -36,6 +38,7 @@ class _Job:
     worker: str  # the name of its worker, or the stem of its workers' names
     idle_since: float | None = None  # when it was first seen running without a worker
     start: str = ""  # the start to which that refers
+    held_since: tuple[float, str] | None = None  # when it was first seen held, and for what reason
 
 
 class _Roll(SchedulerPlugin):
@@ -66,13 +69,15 @@ class BatchPool(Pool):
         site: Site,
         security: Security | None,
         folder: Path,
-        workers: int | None,
+        workers: int,
+        root: Path,
     ) -> None:
         super().__init__(client)
         self._next_reminder = math.inf  # `_report` says more
         self._site, self._queue, self._folder = site, site.new_queue(), folder
         self._logs = site.log_folder(folder)
-        self._workers = workers or site.workers
+        self._workers, self._scheduler = workers, scheduler
+        self._remedy = f"`mismatch clean {shlex.quote(str(root))}`"
         self._address = scheduler.contact_address or scheduler.address
         self._keys = worker_keys(security)
         with contextlib.suppress(OSError):  # it may be a folder that only the nodes have
@@ -85,20 +90,22 @@ class BatchPool(Pool):
         self._roll = roll
         self._jobs: dict[str, _Job] = {}
         self._submitted = self._trouble = self._departures_seen = 0
-        self._arrivals_seen = self._arrivals_at_progress = self._finished = 0
+        self._arrivals_seen = self._departures_at_progress = self._finished = 0
+        self._failed_starts = self._dropped = 0  # since a worker last came, and in all
         self._next_submission = self._next_report = self._next_explanation = 0.0
         self._last_look = time.monotonic()
         self._haste_s = FIRST_LOOK_S  # the wait for the next look while workers are short
-        self._last_report = ""
+        self._last_report, self._wanted_jobs = "", 1
 
     def tend(self, *, finished: int, left: int) -> None:
         super().tend(finished=finished, left=left)
         self._check_progress(finished)
         wanted = min(self._workers, left)
+        self._wanted_jobs = math.ceil(wanted / self._site.processes)
         try:
             if self._look_is_due(wanted):
                 self._look()
-            self._top_up(math.ceil(wanted / self._site.processes))
+            self._top_up(self._wanted_jobs)
         except QueueError as error:
             if not self._submitted:
                 raise PoolError(f"the first job was rejected: {error}") from None
@@ -109,22 +116,45 @@ class BatchPool(Pool):
         return min(SHORT_WAIT_S, self._site.poll_interval_s)
 
     def close(self) -> None:
+        """Cancel the jobs, even if the run is first interrupted while that is under way."""
+        if self._submitted:
+            say(f"Cancelling the jobs. If that is cut short, {self._remedy} finishes it.")
+        stopping = isinstance(sys.exception(), KeyboardInterrupt)
         try:
             self._ledger.cancel_all()
         except QueueError as error:
             say(f"Warning: {error}")
+        except KeyboardInterrupt:
+            if not stopping:
+                self.close()
+            raise
+
+    def _drop(self, addresses: list[str]) -> None:
+        """Send away the workers that are out of reach, and replace them ever more slowly."""
+        cause = f"the scheduler cannot reach the worker at {addresses[0]}. {OPEN_PORTS}"
+        self._dropped += len(addresses)
+        if self._dropped > min(self._workers, BURST) and not self._reach.reached:
+            raise PoolError(f"no worker is of use: {cause}")
+        say(f"Warning: {cause}. It is sent away.")
+        for address in addresses:
+            self.client.sync(
+                self._scheduler.remove_worker, address, stimulus_id="out-of-reach", expected=True
+            )
+        delay_s = min(self._short_wait_s * 2 ** min(self._dropped, 10), MAX_RETRY_DELAY_S)
+        self._next_submission = time.monotonic() + delay_s
 
     def _check_progress(self, finished: int) -> None:
-        arrivals = self._roll.arrivals
+        arrivals, departures = self._roll.arrivals, self._roll.departures
         if arrivals > self._arrivals_seen:
             if self._trouble:
                 self._next_submission = 0.0
             if not self._departures_seen:
                 self._haste_s = math.inf
-            self._arrivals_seen, self._trouble = arrivals, 0
+            self._arrivals_seen, self._trouble, self._failed_starts = arrivals, 0, 0
         if finished != self._finished:
-            self._finished, self._arrivals_at_progress = finished, arrivals
-        if (count := arrivals - self._arrivals_at_progress) > IDLE_ARRIVALS * (self._workers + 2):
+            self._finished, self._departures_at_progress = finished, departures
+        places = math.ceil(self._workers / self._site.processes) * self._site.processes
+        if (count := departures - self._departures_at_progress) > IDLE_DEPARTURES * (places + 2):
             raise PoolError(
                 f"{count} workers have come and gone without finishing a task. Is the walltime "
                 f"or the memory too small? Their logs are in {self._logs}"
@@ -141,12 +171,19 @@ class BatchPool(Pool):
     def _look(self) -> None:
         self._haste_s = math.inf if self._haste_s >= FIRST_LOOK_S else 2 * self._haste_s
         try:
-            entries = self._queue.jobs(self._ledger.ids)
+            entries = self._ledger.listing()
         finally:
             self._last_look = time.monotonic()
+        self._check_not_astray()
         self._review(entries)
         self._report(entries)
         self._explain_wait(entries)
+
+    def _check_not_astray(self) -> None:
+        try:
+            self._ledger.check_not_astray()
+        except QueueError as error:
+            raise PoolError(f"the run's jobs cannot be followed: {error}") from None
 
     def _review(self, entries: dict[str, Entry]) -> None:
         """Forget the jobs that have ended, and cancel those that are stuck."""
@@ -159,7 +196,7 @@ class BatchPool(Pool):
             elif job.idle_since is None or entry.start != job.start:
                 job.idle_since, job.start = now, entry.start
             late = now - (job.idle_since or now) > self._site.connect_timeout_s
-            if late or entry.state not in (State.WAITING, State.RUNNING):
+            if late or entry.state in (State.ENDING, State.GONE) or self._stays_held(job, entry):
                 over[number] = entry
         self._queue.fetch_logs(over)
         causes = [self._cause(number, entry) for number, entry in over.items()]
@@ -169,8 +206,21 @@ class BatchPool(Pool):
         with contextlib.suppress(QueueError):
             self._queue.cancel([job for job, each in over.items() if each.state is not State.GONE])
         if any(causes):
+            self._failed_starts += sum(map(bool, causes))
             weight, cause = max(filter(None, causes))
             self._note_trouble(cause, weight)
+
+    def _stays_held(self, job: _Job, entry: Entry) -> bool:
+        """A reason is final only once it has lasted: schedulers show some for a moment."""
+        now = time.monotonic()
+        if entry.state is not State.HELD:
+            job.held_since = None
+            return False
+        if job.held_since is None or job.held_since[1] != entry.reason:
+            job.held_since = now, entry.reason
+        left_s = job.held_since[0] + min(entry.patience_s, self._site.connect_timeout_s) - now
+        self._haste_s = min(self._haste_s, max(left_s, SHORT_WAIT_S))
+        return left_s < 0
 
     def _cause(self, number: str, entry: Entry) -> tuple[int, str] | None:
         """Return how gravely a job has failed, and why. One that has done work may simply end."""
@@ -196,7 +246,9 @@ class BatchPool(Pool):
     def _note_trouble(self, cause: str, weight: int) -> None:
         self._trouble += weight
         waiting = self._jobs and weight == 1  # others may yet start; a failed start is no accident
-        if self._trouble >= MAX_TROUBLE and not self._roll.present and not waiting:
+        # In a large pool, the first few failures may be those of one bad node.
+        few = self._jobs and self._failed_starts < min(self._wanted_jobs, BURST)
+        if self._trouble >= MAX_TROUBLE and not (self._roll.present or waiting or few):
             raise PoolError(f"no worker is running, and {cause}")
         delay = min(self._short_wait_s * 2 ** min(self._trouble // 3, 10), MAX_RETRY_DELAY_S)
         self._next_submission = time.monotonic() + delay
@@ -207,24 +259,31 @@ class BatchPool(Pool):
     def _top_up(self, wanted: int) -> None:
         if time.monotonic() < self._next_submission or len(self._jobs) >= wanted:
             return
-        for _ in range(count := min(wanted - len(self._jobs), MAX_SUBMISSIONS_AT_ONCE)):
+        burst = max(BURST, wanted // 10 if self._roll.present else 0)
+        for _ in range(min(wanted - len(self._jobs), burst)):
             worker = f"{self._queue.name}-{self._submitted + 1}-job"
             script = job_script(self._site, self._address, worker, self._keys, self._folder)
             if script.prologue and not self._submitted:
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
                 with os.fdopen(os.open(self._folder / PROLOGUE_FILE, flags, 0o600), "w") as file:
                     file.write(script.prologue)
+            if not self._submitted:
+                say(
+                    f"Jobs are being submitted under the name {self._queue.name}. If this run is "
+                    f"killed, {self._remedy} cancels them."
+                )
             number = self._queue.submit(script.text, self._folder)
             self._ledger.add(number)
             self._jobs[number] = _Job(worker)
             self._submitted += 1
+            if self._ledger.astray:  # so that no more follow the first, if it is lost
+                self._ledger.listing()
+                self._check_not_astray()
         self._next_submission = time.monotonic() + self._short_wait_s
-        if self._submitted == count:
-            say(f"Jobs are being submitted under the name {self._queue.name}.")
 
     def _report(self, entries: dict[str, Entry]) -> None:
         ours = [entries.get(number) or Entry(State.WAITING) for number in self._jobs]
-        reasons = Counter(each.reason for each in ours if each.state is State.WAITING)
+        reasons = Counter(each.reason for each in ours if each.state is not State.RUNNING)
         why = ", ".join(filter(None, reasons))
         text = (
             f"Jobs: {len(ours) - reasons.total()} running, {reasons.total()} waiting in the queue"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 # HTCondor takes any start of an option's name. The first that fits here is the one that it takes.
-_WITH_VALUE = ("name", "remote", "pool", "append", "addr", "batch-name", "reason", "maxjobs")
+_WITH_VALUE = ("name", "remote", "pool", "append", "address", "batch-name", "reason", "maxjobs")
 _PLAIN = ("spool", "forcex", "long", "totals", "debug")
-_SCHEDD = ("name", "remote", "addr")
+_SCHEDD = ("name", "remote", "address")
 _FOR_REMOVAL = ("reason", "forcex", "long", "totals", "debug")
 
 
@@ -23,8 +23,8 @@ def schedd_options(options: Sequence[str]) -> list[str]:
     """Return what sends any other command to the schedd that these options choose."""
     flags = submit_flags(options)
     pool = ["-pool", flags["pool"]] if "pool" in flags else []
-    if "addr" in flags:
-        return [*pool, "-addr", flags["addr"]]
+    if "address" in flags:
+        return [*pool, "-addr", flags["address"]]
     names = [value for flag, value in _read(options) if flag in _SCHEDD]
     return [*pool, "-name", names[-1]] if names else pool
 

@@ -28,7 +28,8 @@ def check_job(site: Site, root: Path) -> None:
         say(f"Warning: the job was not checked with the batch system: {error}")
         return
     try:
-        queue.rehearse(script.text)
+        if warning := queue.rehearse(script.text):
+            say(f"Warning: {warning}")
     except QueueError as error:
         raise InputError(f"the batch system would not run this job: {error}") from None
 

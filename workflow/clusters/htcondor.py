@@ -103,15 +103,29 @@ class HTCondor(Queue):
 
     def explain(self, job: str) -> str:
         analysis = call(["condor_q", *self._route, "-better-analyze", job]).stdout
-        if unmet := re.findall(r"(?m)^\[\d+\] +0 +([^\s[].*?) *$", analysis):
-            sizes = "RequestCpus", "RequestMemory", "RequestDisk"
+        sizes = "RequestCpus", "RequestMemory", "RequestDisk"
+        if unmet := re.findall(r"(?m)^\[\d+\] +0 +(?:\d+ +)*([^\s\d[].*?) *$", analysis):
             asked = call(["condor_q", *self._route, job, "-af:l,", *sizes]).stdout.strip()
+            if all(re.search("|".join(sizes), each) for each in unmet) and self._fits_a_machine(
+                asked
+            ):
+                return ""  # its machines are only busy
             return f"no machine in the pool meets {', or '.join(unmet)} ({asked})"
         machines = re.search(r"Of (\d+) (?:machines|slots)", analysis)
         refusals = re.findall(r"(?m)^ +([1-9]\d*) (.*reject.*)", analysis)
         if machines and sum(int(count) for count, _ in refusals) >= int(machines[1]):
             return ", ".join([f"the pool has {machines[1]} machines", *map(" ".join, refusals)])
         return ""
+
+    def _fits_a_machine(self, asked: str) -> bool:
+        """The analysis counts only what is free of each machine, and not all that it has."""
+        sizes = re.findall(r"Request(\w+) = (\d+)", asked)
+        fits = " && ".join(f"TotalSlot{name} >= {size}" for name, size in sizes)
+        pool = self._route[:2] if self._route[:1] == ["-pool"] else []
+        return bool(
+            sizes
+            and call(["condor_status", *pool, "-constraint", fits, "-af", "Name"]).stdout.strip()
+        )
 
     def fetch_logs(self, entries: Mapping[str, Entry]) -> None:
         """A spooled job's output waits at the schedd once it has ended, and before at its node."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from workflow.clusters.htcondor import HTCondor
-from workflow.clusters.queues import Queue, QueueError, State
+from workflow.clusters.queues import Entry, Queue, QueueError, State
 from workflow.clusters.slurm import Slurm
 from workflow.progress import say
 
@@ -29,10 +29,16 @@ class Ledger:
     """A file that exists until a run's jobs are known to be gone.
 
     Its first line says how to reach them, and each of the others holds an id.
+
+    Attributes
+    ----------
+    astray
+        Whether a job was submitted with the user's options, and none has yet been seen where we
+        look. They may send jobs elsewhere, so an empty listing then proves nothing.
     """
 
-    def __init__(self, path: Path, queue: Queue, ids: list[str]) -> None:
-        self._path, self._queue, self.ids = path, queue, ids
+    def __init__(self, path: Path, queue: Queue, ids: list[str], *, astray: bool = False) -> None:
+        self._path, self._queue, self.ids, self.astray = path, queue, ids, astray
 
     @classmethod
     def begin(cls, folder: Path, queue: Queue) -> "Ledger":
@@ -43,8 +49,25 @@ class Ledger:
         return ledger
 
     def add(self, job: str) -> None:
+        self.astray |= bool(self._queue.submit_options and not self.ids)
         self.ids.append(job)
-        self._append({"job": job})
+        self._append({"job": job, "astray": self.astray})
+
+    def listing(self) -> dict[str, Entry]:
+        """Return the run's jobs that the scheduler knows of."""
+        entries = self._queue.jobs(self.ids)
+        if entries and self.astray:
+            self.astray = False
+            self._append({"job": self.ids[-1], "astray": False})
+        return entries
+
+    def check_not_astray(self) -> None:
+        """Raise if the last listing had none of the jobs, nor any before it."""
+        if self.astray:
+            raise QueueError(
+                f"{self._queue.commands[1]} has never listed them, so the options "
+                f"{' '.join(self._queue.submit_options)} may have sent them to another scheduler"
+            )
 
     def cancel_all(self, *, reach: bool = False) -> list[str]:
         """Cancel the run's jobs that are still there, and return their ids.
@@ -58,7 +81,7 @@ class Ledger:
             cancelled, gone = self._empty_queue()
         except QueueError as error:
             raise QueueError(
-                f"jobs named {self._queue.name} may still be queued (ids {' '.join(self.ids)}): "
+                f"jobs named {self._queue.name} may still be queued (ids {_some(self.ids)}): "
                 f"{error}. Their record is kept. Run `mismatch clean` on the store where they were "
                 f"submitted, or if you know that they are gone, delete {self._path}"
             ) from None
@@ -78,7 +101,8 @@ class Ledger:
         cancelled: list[str] = []
         refusal = "they are still there after being cancelled"
         for pause_s in (*PAUSES_S, None):
-            listed = self._queue.jobs(self.ids)
+            listed = self.listing()
+            self.check_not_astray()
             left = {job: entry for job, entry in listed.items() if entry.state is not State.GONE}
             if not left or pause_s is None:
                 break
@@ -108,10 +132,14 @@ def cancel_leftover_jobs(root: Path) -> int:
         except QueueError as error:
             errors.append(str(error))
     if ids:
-        say(f"Cancelled the jobs that an earlier run left: {' '.join(ids)}")
+        say(f"Cancelled the jobs that an earlier run left: {_some(ids)}")
     if errors:
         raise QueueError("\n".join(errors))
     return len(ids)
+
+
+def _some(ids: list[str]) -> str:
+    return " ".join(ids[:20]) + f" and {len(ids) - 20} more" * (len(ids) > 20)
 
 
 def _read(path: Path) -> Ledger | None:
@@ -123,7 +151,7 @@ def _read(path: Path) -> Ledger | None:
             return None
         head, options = lines[0], dict(lines[0]["queue"])
         queue = QUEUES[options.pop("system")](head["name"], place=head.get("place", {}), **options)
-        ids = [each["job"] for each in lines[1:]]
+        ids = list(dict.fromkeys(each["job"] for each in lines[1:]))
     except (ValueError, KeyError, TypeError) as error:
         raise QueueError(
             f"the record of jobs in {path} is damaged ({error}). Cancel them, and delete it"
@@ -131,4 +159,4 @@ def _read(path: Path) -> Ledger | None:
     original = Path(head.get("folder", path.parent), _FILE)
     if os.access(original, os.F_OK) and not original.samefile(path):
         return None  # this store is a copy, and the first one's run may well be going on
-    return Ledger(path, queue, ids)
+    return Ledger(path, queue, ids, astray=lines[-1].get("astray", False))

@@ -9,6 +9,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from workflow.clusters.open_files import LOCAL_FILES, room_for
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
 from workflow.errors import describe
@@ -40,10 +41,14 @@ QUIET_DASK = {
 @contextlib.contextmanager
 def local_pool(workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
     """Run single-threaded worker processes on this machine, listening on loopback only."""
-    with run_folder(claim.root) as folder, dask.config.set(QUIET_DASK):
+    with (
+        room_for(workers or max(1, min(CPU_COUNT, tasks)), LOCAL_FILES) as count,
+        run_folder(claim.root) as folder,
+        dask.config.set(QUIET_DASK),
+    ):
         with any_dashboard_port():
             cluster = LocalCluster(
-                n_workers=workers or max(1, min(CPU_COUNT, tasks)),
+                n_workers=count,
                 threads_per_worker=1,
                 host=LOOPBACK,
                 dashboard_address=DASHBOARD,

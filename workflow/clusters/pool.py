@@ -4,6 +4,7 @@ import time
 
 from distributed import Client
 
+from workflow.clusters.reach import Reach
 from workflow.errors import RunError, describe
 from workflow.progress import say
 from workflow.store.locks import Claim
@@ -12,6 +13,10 @@ from workflow.tasks.tasks import on_worker
 
 LOOK_INTERVAL_S = 2.0
 REMINDER_INTERVAL_S = 300.0
+OPEN_PORTS = (
+    "The scheduler and the workers must all be able to connect to each worker's port. Choose ports "
+    "that are open with the worker's --worker-port, and its network with --interface"
+)
 
 
 class PoolError(RunError):
@@ -30,33 +35,53 @@ class Pool:
     def __init__(self, client: Client) -> None:
         self.client = client
         self.threads = 0
+        self._reach = Reach(client)
         self._next_look = self._next_reminder = 0.0
+        self._progress = 0, time.monotonic()  # the tasks finished, and since when
 
     def tend(self, *, finished: int, left: int) -> None:
         """Look after the workers, given how many tasks are done and left. Cheap to call often."""
         now = time.monotonic()
         if now < self._next_look:
             return
-        self._next_look = now + (LOOK_INTERVAL_S if self.threads else LOOK_INTERVAL_S / 10)
+        self._next_look = now + LOOK_INTERVAL_S / (1 if self._reach.reached else 20)
         try:
-            self.threads = sum(self.client.nthreads().values())
+            threads = self.client.nthreads()
         except Exception as error:
             raise PoolError(f"the Dask scheduler was lost: {describe(error)}") from error
+        self.threads = sum(threads.values())
+        if lost := self._reach.update(threads):
+            self._drop(lost)
         if not self.threads and now >= self._next_reminder:
             self._next_reminder = now + REMINDER_INTERVAL_S
             say("Waiting for workers.")
+        if finished != self._progress[0] or not self.threads:
+            self._progress = finished, now
+        elif now - self._progress[1] > REMINDER_INTERVAL_S:
+            self._progress = finished, now
+            say(
+                f"Waiting for tasks: none has ended in {REMINDER_INTERVAL_S:g} s on {len(threads)} "
+                f"workers. If the dashboard shows none running, they may lack their inputs. "
+                f"{OPEN_PORTS}."
+            )
+
+    def _drop(self, addresses: list[str]) -> None:
+        """Deal with workers that are out of reach. Those of someone else's cluster must stay."""
+        raise PoolError(f"the scheduler cannot reach its worker at {addresses[0]}. {OPEN_PORTS}")
 
     def shares_store(self, claim: Claim, tasks: int) -> bool:
         """Wait for a worker, and ask those that are there whether they can write to the store."""
         while not (answers := self._probe(claim)):
             self.tend(finished=0, left=max(1, tasks))
-            time.sleep(LOOK_INTERVAL_S / 10)
+            time.sleep(LOOK_INTERVAL_S / 20)
         return all(answers)
 
     def _probe(self, claim: Claim) -> list[bool]:
-        if not self.threads:
+        if not (workers := list(self._reach.reached)):
             return []
-        answers = self.client.run(on_worker, release(), claim.visible, on_error="return")
+        answers = self.client.run(
+            on_worker, release(), claim.visible, workers=workers, on_error="return"
+        )
         for address, answer in answers.items():
             if isinstance(answer, OtherReleaseError):
                 raise answer

@@ -20,7 +20,7 @@ class QueueError(RunError):
 class State(enum.Enum):
     WAITING = enum.auto()  # for a node, or for its input files
     RUNNING = enum.auto()
-    HELD = enum.auto()  # it will never start by itself
+    HELD = enum.auto()  # it will never start by itself, if its reason lasts
     ENDING = enum.auto()  # it has stopped, but is still in the queue
     GONE = enum.auto()
 
@@ -32,6 +32,7 @@ class Entry(NamedTuple):
     reason: str = ""
     start: str = ""  # changes when the job is started afresh
     unmatched: bool = False  # no node was found for it, and `explain` may say why
+    patience_s: float = 10.0  # how long a reason to be held must last
 
 
 @dataclass
@@ -78,9 +79,12 @@ class Queue(abc.ABC):
     def cancel(self, ids: Sequence[str]) -> None:
         """Cancel these jobs, if they are the run's. It may fail for one that has just ended."""
 
-    def rehearse(self, script: str) -> None:
-        """Raise if the scheduler says that it could not run such a job. Nothing is submitted."""
-        return
+    def rehearse(self, script: str) -> str:
+        """Raise if the scheduler says that it could never run such a job. Return any warning.
+
+        Nothing is submitted.
+        """
+        return ""
 
     def explain(self, job: str) -> str:
         """Say why a waiting job fits no node, if that is so and the listing does not tell."""

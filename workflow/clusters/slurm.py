@@ -23,7 +23,9 @@ _STATES = dict.fromkeys(_ENDED.split(), State.GONE) | {
     "REQUEUE_HOLD": State.HELD,
 }
 # A request that exceeds a limit on single jobs is accepted, and then waits for ever.
-_NEVER_STARTS = re.compile(r"InvalidAccount|launch.failed")
+_NEVER_STARTS = re.compile(r"InvalidAccount|launch.failed|JobHeld|(?i:requeued.*held)")
+# Without an accounting database, healthy jobs show these until the scheduler has looked at them.
+_SHOWN_AT_FIRST, _FIRST_CYCLE_S = re.compile(r"Invalid(Account|QOS)"), 60.0
 _NEVER_IN_ITS_PARTITION = re.compile(
     r"Partition(Config|NodeLimit|TimeLimit)|InvalidQOS|BadConstraints|PerJob"
 )
@@ -58,8 +60,15 @@ class Slurm(Queue):
             raise QueueError(f"there is no job id in the answer to a submission: {answer!r}")
         return ";".join(filter(None, found.groups()))
 
-    def rehearse(self, script: str) -> None:
-        self._sbatch(script, None, "--test-only")
+    def rehearse(self, script: str) -> str:
+        try:
+            self._sbatch(script, None, "--test-only")
+        except QueueError as error:
+            # SLURM answers alike for a job that no node fits, and one whose nodes are out of use.
+            if "not available" not in str(error) or not _has_nodes_out_of_use():
+                raise
+            return f"some nodes are drained or down, and the job may have to wait for them: {error}"
+        return ""
 
     def jobs(self, submitted: Sequence[str]) -> dict[str, Entry]:
         jobs: dict[str, Entry] = {}
@@ -107,6 +116,8 @@ class Slurm(Queue):
             state = State.WAITING
         if status == "PENDING" and self._never_starts(cluster, partitions, walltime, reason):
             state = State.HELD
+            if _SHOWN_AT_FIRST.search(reason):
+                return Entry(state, reason, start, patience_s=_FIRST_CYCLE_S)
         return Entry(state, reason, start)
 
     def _never_starts(self, cluster: str, partitions: str, walltime: str, reason: str) -> bool:
@@ -153,6 +164,14 @@ def _local_cluster() -> dict[str, str]:
     keys = {"cluster": "ClusterName", "controller": r"SlurmctldHost\[0\]"}
     found = {name: re.search(rf"(?m)^{key} *= *([^\s(]+)", answer) for name, key in keys.items()}
     return {name: match[1] for name, match in found.items() if match}
+
+
+def _has_nodes_out_of_use() -> bool:
+    try:
+        states = _ask("", "sinfo", "--noheader", "--all", "--format=%T")
+    except QueueError:
+        return False
+    return bool(re.search(r"drain|down|maint|fail|reserved|reboot|\*", states))
 
 
 def _seconds(text: str) -> float:

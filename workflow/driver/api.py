@@ -57,13 +57,14 @@ def run_campaign(
 def open_store(store: StorePath) -> DataTree:
     """Open a store lazily, as a tree whose groups include `summary`, `trials` and `fits`.
 
+    The cases' labels are coordinates, and are loaded, so that `groupby` and `where` work at once.
+
     Raises
     ------
     InputError
         If the folder is not a store, or comes from a later release.
     """
-    import xarray
-
     from workflow.store.store import Store
+    from workflow.store.tree import open_tree
 
-    return xarray.open_datatree(Store.open(store).path, engine="zarr", chunks={})
+    return open_tree(Store.open(store).path)

@@ -13,6 +13,7 @@ from workflow.store.schema import (
     Variable,
     axis_labels,
     case_labels,
+    label_names,
 )
 from workflow.store.store import Store
 from workflow.store.zarr_arrays import write_attributes, write_table
@@ -23,13 +24,19 @@ _STATISTICS = {"mean": "mean", "std": "standard deviation"}
 def write_results(store: Store, reduction: Reduction) -> None:
     """Write both groups, and publish the store. It is summarised if no trial is missing."""
     write_table(store.path / "summary", _summary(reduction))
+    write_attributes(
+        store.path / "summary", {"coordinates": " ".join(label_names(reduction.cases))}
+    )
     table = {
         name: Column(Variable(("point",), *CASE_LABELS[name]), values)
         for name, values in zip(POINT_LABELS, reduction.points.T, strict=True)
     }
     first_cases = np.array([cases[0] for cases in reduction.members], dtype=int)
     table["first_case"] = Column(Variable(("point",), "first of the pooled cases"), first_cases)
-    attributes: dict[str, float | str] = {"std_scale": STD_SCALE}
+    attributes: dict[str, float | str] = {
+        "std_scale": STD_SCALE,
+        "coordinates": " ".join(POINT_LABELS),
+    }
     for name, fit in reduction.fits.items():
         table |= _fit_columns(name, fit)
         attributes[f"{name}_note"] = fit.note or ""

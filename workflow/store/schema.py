@@ -1,5 +1,6 @@
 """What a store holds: the names, dimensions, types and descriptions of its arrays."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -88,6 +89,24 @@ RECORD_FIELDS = (
 )
 KEPT, CPU_SECONDS, COUNTED = range(3)
 TALLY = slice(COUNTED, None)
+
+_FIT_PARTS = (
+    "letter|measured|sigma|refitted|published|coefficients"
+    "|(published_)?(residual|(rms|worst)_relative_error)"
+)
+_OWN_ARRAYS = {
+    "summary": f"n_trials|bin|({'|'.join(QUANTITIES)})_(mean|std|histogram)",
+    "trials": "|".join([*TRIAL_VARIABLES, "parameter", "supersky"]),
+    "fits": f"first_case|(mean|std)_({_FIT_PARTS})",
+    "tallies": "record|field",
+}
+
+
+def is_ours(node: str) -> bool:
+    """Say whether a path in a store is one of its own groups or arrays, and not a user's."""
+    group, _, name = node.partition("/")
+    names = "|".join(["", "case", *CASE_LABELS, _OWN_ARRAYS.get(group, "")])
+    return group in GROUPS and bool(re.fullmatch(names, name))
 
 
 def point_axes(spindowns: int) -> dict[str, tuple[str, ...]]:

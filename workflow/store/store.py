@@ -78,12 +78,15 @@ class Store:
         The root comes first, so a folder in which this was cut short is already known as a store.
         """
         self.write_root(summarised=False)
-        for metadata in [*self.path.rglob("zarr.json")]:
-            if read_metadata(metadata.parent) is None:
-                metadata.unlink()  # it is written again below, or with the results
         for group in schema.GROUPS:
+            nodes = [self.path / group, *(self.path / group).glob("*")]
+            for node in (x for x in nodes if schema.is_ours(x.relative_to(self.path).as_posix())):
+                if read_metadata(node) is None:  # it is written again below, or with the results
+                    (node / "zarr.json").unlink(missing_ok=True)
+                for leftover in node.glob("*.partial"):  # from a writer that was killed
+                    leftover.unlink(missing_ok=True)
             write_attributes(self.path / group, {})
-        for leftover in self.path.rglob("*.partial"):  # from a writer that was killed
+        for leftover in self.path.glob("*.partial"):
             leftover.unlink(missing_ok=True)
 
         cases, chunking = self.campaign.grid.cases, self.chunking
@@ -144,6 +147,11 @@ def read_metadata(node: Path) -> dict[str, Any] | None:
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     return metadata if isinstance(metadata, dict) else None
+
+
+def listed_nodes(root: Path) -> dict[str, dict[str, Any]]:
+    """Return the metadata of each group and array that the root lists, by its path."""
+    return ((read_metadata(root) or {}).get("consolidated_metadata") or {}).get("metadata", {})
 
 
 def _read_attributes(root: Path) -> dict[str, Any]:

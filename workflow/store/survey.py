@@ -11,7 +11,7 @@ from workflow.campaigns.chunks import Chunk, Done
 from workflow.progress import stage
 from workflow.store import schema
 from workflow.store.chunk_io import RECORDS_PATH, ChunkIO, done_in
-from workflow.store.store import Store, read_metadata
+from workflow.store.store import Store, listed_nodes, read_metadata
 from workflow.store.zarr_arrays import DamagedFileError, checked_bytes, chunk_file
 
 
@@ -78,14 +78,29 @@ def _add_chunk(state: Survey, chunk: Chunk, *, verify: bool) -> None:
 
 
 def _check_small_files(state: Survey) -> None:
-    """Check all metadata, and the arrays that are one chunk each."""
-    root = state.store.path
-    for name, metadata in _listed_nodes(root).items():
+    """Check our own metadata, and our arrays that are one chunk each."""
+    root, blank = state.store.path, _blank_labels(state.store)
+    for name, metadata in listed_nodes(root).items():
+        if not schema.is_ours(name):
+            continue
         if read_metadata(root / name) is None:
             _note(state, root / name / "zarr.json", "missing or unreadable")
         shape = metadata.get("shape", [0])
         if all(shape) and not _is_chunked(name):
-            _intact(state, [chunk_file(root / name, len(shape))])
+            file = chunk_file(root / name, len(shape))
+            if file.exists() or name.partition("/")[2] not in blank:
+                _intact(state, [file])
+
+
+def _blank_labels(store: Store) -> set[str]:
+    """Return the labels that are all fill values, whose chunks xarray drops as it appends."""
+    labels = schema.case_labels(store.campaign.grid.cases).items()
+    numbers = {name: values for name, (_, values) in labels if values.dtype.kind in "fi"}
+    return {
+        name
+        for name, x in numbers.items()
+        if (np.isnan(x) if x.dtype.kind == "f" else x == -1).all()
+    }
 
 
 def _intact(state: Survey, files: list[Path]) -> bool:
@@ -101,10 +116,6 @@ def _intact(state: Survey, files: list[Path]) -> bool:
 
 def _note(state: Survey, file: Path, fault: str) -> None:
     state.damage[str(file.relative_to(state.store.path))] = fault
-
-
-def _listed_nodes(root: Path) -> dict[str, dict]:
-    return ((read_metadata(root) or {}).get("consolidated_metadata") or {}).get("metadata", {})
 
 
 def _is_chunked(name: str) -> bool:

@@ -1,5 +1,6 @@
 """The Zarr settings that every array of a store shares, and its chunks' files."""
 
+import itertools
 import json
 import uuid
 import warnings
@@ -13,7 +14,8 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from mmcore.arrays import Array
-from workflow.store.schema import Table, Variable
+from workflow.progress import say
+from workflow.store.schema import Table, Variable, is_ours
 
 
 class DamagedFileError(ValueError):
@@ -70,6 +72,34 @@ def consolidate(root: Path) -> None:
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
         zarr.consolidate_metadata(root)
+    metadata = json.loads((root / "zarr.json").read_bytes())
+    nodes = metadata["consolidated_metadata"]["metadata"]
+    if misfits := _misfits(nodes):
+        for name in misfits:
+            del nodes[name]
+        (draft := root / f"zarr.{uuid.uuid4().hex}.partial").write_text(json.dumps(metadata))
+        draft.replace(root / "zarr.json")
+        say(f"Note: kept, but hidden from xarray for their dimensions: {', '.join(misfits)}.")
+
+
+def _misfits(nodes: dict[str, Any]) -> list[str]:
+    """Return the arrays of a user's own that would keep xarray from opening their whole group."""
+    axes = {
+        name: [
+            (name.rpartition("/")[0], dimension, size)
+            for dimension, size in itertools.zip_longest(
+                each.get("dimension_names") or (), each["shape"]
+            )
+        ]
+        for name, each in nodes.items()
+        if "shape" in each
+    }
+    sizes = {axis[:2]: axis[2] for name in axes if is_ours(name) for axis in axes[name]}
+    return [
+        name
+        for name, own in axes.items()
+        if any(axis[1] is None or sizes.get(axis[:2], axis[2]) != axis[2] for axis in own)
+    ]
 
 
 def chunk_file(array: Path, dimensions: int, *index: int) -> Path:

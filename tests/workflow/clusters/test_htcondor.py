@@ -161,9 +161,10 @@ def test_an_id_alone_removes_nothing(condor, tmp_path, options):
     assert condor_jobs(AP1, "JobStatus == 1") == [other]
 
 
-def test_a_schedd_given_by_its_address(condor, tmp_path):
+@pytest.mark.parametrize("flag", ["-addr", "-address"])
+def test_a_schedd_given_by_its_address(condor, tmp_path, flag):
     address = output("condor_status", "-schedd", "ap2@", "-af", "MyAddress").strip()
-    (queue := HTCondor("mismatch-1", ["-addr", address])).locate()
+    (queue := HTCondor("mismatch-1", [flag, address])).locate()
     job = queue.submit(IDLE_JOB, tmp_path)
     (later := HTCondor("mismatch-1", queue.submit_options, place=queue.place)).reach()
     assert list(later.jobs([])) == condor_jobs(AP2, "true") == [job]
@@ -254,6 +255,43 @@ def test_a_job_that_fits_no_machine_says_why(start_driver, condor, many, store):
     driver.finish(130)
 
 
+def test_a_pool_that_is_only_busy_is_not_blamed(condor, tmp_path):
+    sleepers = "executable = /bin/sleep\narguments = 600\nrequest_cpus = 7\nqueue\n"
+    output("condor_submit", "-file", "-", input=sleepers, cwd=tmp_path)
+    wait_until(lambda: condor_jobs(AP1, "JobStatus == 2"))
+    (queue := HTCondor("mismatch-1")).locate()
+    needs = 'executable = /bin/true\nrequirements = regexp("near", Name)\nrequest_cpus = 2\nqueue\n'
+    job = queue.submit(needs, tmp_path)
+    wait_until(lambda: queue.jobs([job])[job].unmatched)
+    wait_until(
+        lambda: (
+            "1"
+            in output("condor_status", "-constraint", "PartitionableSlot", "-af", "Cpus").split()
+        )
+    )
+    assert queue.explain(job) == ""
+    queue.cancel([job])
+
+
+def test_an_option_that_is_not_understood_never_loses_a_job(
+    mismatch, condor, many, store, monkeypatch
+):
+    wrap(
+        monkeypatch,
+        store.parent,
+        "condor_submit",
+        'exec $real $(echo "$@" | sed "s/-new/-name ap2@/; s/-append.*/worker.sub/")',
+    )
+    profile = condor(NEVER | {"submit-command-extra": ["-new"]})
+    printed = mismatch("run", many, "--store", store, "--cluster", profile, status=1).err
+    (job,) = condor_jobs(AP2)
+    assert f"may still be queued (ids {job})" in printed and "-new may have sent them" in printed
+    assert "never listed them" in mismatch("clean", store, status=1).err
+    assert records(store)
+    output("condor_rm", *AP2, job)
+    wait_until(lambda: not condor_jobs(AP2))
+
+
 def test_settings_reach_the_schedd(condor, tmp_path):
     older = {"accounting_group": "a.b", "batch_name": "mine", "hold": True}
     settings = {"job-extra": older, "cores": 3, "python": "$(which python3)", "disk": "2GiB"}
@@ -309,7 +347,7 @@ def test_workers_reach_their_walltime_again_and_again(
 def test_a_walltime_shorter_than_a_task_ends_the_run(
     mismatch, condor, many, store, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(batch_pool, "IDLE_ARRIVALS", 0.5)
+    monkeypatch.setattr(batch_pool, "IDLE_DEPARTURES", 0.5)
     short = condor(preload(tmp_path / "short.py", SHORT_LIFE.format(chunks=0)))
     message = mismatch("run", many, "--store", store, "--cluster", short, status=1).err
     assert "without finishing a task" in message

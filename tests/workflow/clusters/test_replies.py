@@ -93,3 +93,14 @@ def test_records_that_prove_nothing_are_kept(reply, store, capsys):
         cancel_leftover_jobs(store)
     assert "does not say where" in capsys.readouterr().err
     assert sorted(path.parent.name for path in folder.parent.glob("*/*")) == ["a", "b"]
+
+
+def test_an_invalid_account_must_last_a_scheduling_cycle(reply):
+    """SLURM 23.11 without an accounting database shows it for healthy jobs."""
+    reply(
+        "squeue",
+        "1|PENDING|p|1:00|N/A|InvalidAccount|run\n2|PENDING|p|1:00|N/A|PartitionConfig|run",
+    )
+    first, second = Slurm("run").jobs([]).values()
+    assert first.state is second.state is State.HELD
+    assert first.patience_s >= 60 > second.patience_s > 0

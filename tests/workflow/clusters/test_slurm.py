@@ -2,11 +2,14 @@
 
 import json
 import os
+import resource
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.workflow.clusters.pools import (
@@ -23,7 +26,7 @@ from tests.workflow.clusters.pools import (
 )
 from tests.workflow.helpers import assert_same_results, chunks_done, wait_until
 from workflow import run_campaign
-from workflow.clusters import ledger
+from workflow.clusters import batch_pool, ledger
 from workflow.clusters.job_scripts import job_script
 from workflow.clusters.queues import State
 from workflow.clusters.sites import load_site
@@ -135,12 +138,14 @@ def test_a_cancelled_job_is_gone_and_an_id_alone_cancels_nothing(slurm, filters,
         ({"queue": "nowhere"}, "invalid partition"),
         ({"job-script-prologue": ["echo no such module >&2; exit 1"]}, "no such module"),
         ({"cores": 8, "memory": "8GB"}, "cannot start: PartitionConfig"),
+        ({"job-extra-directives": ["--hold"]}, "cannot start: JobHeldUser"),
         ({"queue": "short"}, "cannot start: Partition"),
         ({"queue": "long,short", "walltime": "1-00:00:00"}, "cannot start: Partition"),
     ],
 )
 def test_jobs_of_no_use_end_the_run(mismatch, slurm, many, store, settings, message):
-    printed = mismatch("run", many, "--store", store, "--cluster", slurm(settings), status=1)
+    profile = slurm(settings, **{"connect-timeout": "2s"})
+    printed = mismatch("run", many, "--store", store, "--cluster", profile, status=1)
     assert message in printed.err.split("Error: ", 1)[1]
 
 
@@ -173,6 +178,64 @@ def test_a_dry_run_asks_slurm(mismatch, slurm, many, store):
     assert "Warning" not in mismatch(*command, PROFILES / "slurm.yaml").err
     assert "configuration is not available" in mismatch(*command, slurm({"cores": 8}), status=2).err
     assert [path.name for path in store.parent.iterdir()] == ["p.yaml"]
+
+
+def test_a_dry_run_only_warns_of_drained_nodes(mismatch, slurm, many, store, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("SLURM_CONF", f"{POOLS}/other/slurm.conf")
+        command = "run", many, "--store", store, "--dry-run", "--cluster"
+        assert "may have to wait" in mismatch(*command, slurm()).err
+        assert "invalid partition" in mismatch(*command, slurm({"queue": "no"}), status=2).err
+
+
+def test_workers_behind_a_firewall_end_the_run(mismatch, slurm, many, store):
+    walled = {"worker-extra-args": ["--no-nanny", "--worker-port", "9000:9010"]}
+    profile = slurm(walled, workers=1, **{"connect-timeout": "8s"})
+    printed = mismatch("run", many, "--store", store, "--cluster", profile, status=1).err
+    assert "cannot reach the worker at tls://127.0.0.1:900" in printed.split("Error: ")[1]
+
+
+def test_one_worker_behind_a_firewall_is_sent_away(mismatch, slurm, many, store, undisturbed):
+    walled = {"cores": 2, "worker-extra-args": ["--worker-port", "9010:9011"]}
+    profile = slurm(walled, **{"connect-timeout": "10s"})
+    assert "It is sent away" in mismatch("run", many, "--store", store, "--cluster", profile).err
+    assert_same_results(store, undisturbed)
+
+
+def test_a_job_of_many_processes_in_few_open_files(
+    mismatch, slurm, many, store, undisturbed, monkeypatch
+):
+    monkeypatch.setattr(batch_pool, "IDLE_DEPARTURES", 0.5)  # so that three are many
+    profile, limits = slurm({"cores": 3}, workers=1), resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 12, limits[1]))
+    try:
+        assert "Warning" not in mismatch("run", many, "--store", store, "--cluster", profile).err
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert_same_results(store, undisturbed)
+
+
+def test_a_reason_that_passes_is_not_final(start_driver, slurm, many, store):
+    profile = slurm({"job-extra-directives": ["--hold"]}, workers=1)
+    driver = start_driver(many, store, "--cluster", profile)
+    driver.wait_until(lambda: "(JobHeldUser)" in driver.output)
+    output("scontrol", "release", *slurm_jobs())
+    assert "Warning" not in driver.finish()
+
+
+@pytest.mark.parametrize("pause_s", [0.01, 1.3])
+def test_a_second_signal_does_not_leave_the_jobs(
+    start_driver, slurm, many, store, monkeypatch, pause_s
+):
+    with monkeypatch.context() as patch:
+        wrap(patch, store.parent, "squeue", 'sleep 1; exec $real "$@"')
+        driver = start_driver(many, store, "--cluster", slurm(LATER))
+    driver.wait_until(lambda: "2 waiting in the queue" in driver.output)
+    for _ in range(2):
+        driver.process.terminate()
+        time.sleep(pause_s)
+    assert f"mismatch clean {store}" in driver.finish(130)
+    assert not slurm_jobs() and not records(store)
 
 
 def test_a_record_stays_until_its_jobs_are_known_to_be_gone(
