@@ -10,7 +10,7 @@ import numpy as np
 from astropy.io import fits
 
 from benchmarks.lalsuite_route import EPHEMERIS_FILES
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+from mmcore.costs.ranges import SPINDOWN_NAMES
 
 
 def run_job(case: dict, folder: Path, **options: object) -> fits.Header:

@@ -22,10 +22,10 @@ import mmcore
 import workflow
 from benchmarks.tables import print_header, print_row
 from benchmarks.weave_records import Mean
+from mmcore.detection import injections
 from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.segments import even_segments
-from mmcore.sensitivity import injections
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_trials
 from tests.exhaustive import exhaustive_losses

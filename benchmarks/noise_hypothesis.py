@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 import mmcore
 from benchmarks.tables import print_header, print_row
 from mmcore.arrays import Array
+from mmcore.detection.efficiency import threshold_of
+from mmcore.detection.injections import NEAR, NOISY_SEGMENTS, Injector
+from mmcore.detection.noise import Sums, noisy_sums
 from mmcore.observation.antenna import pattern_coefficients
 from mmcore.observation.geometry import Geometry
-from mmcore.sensitivity.efficiency import threshold_of
-from mmcore.sensitivity.injections import NEAR, NOISY_SEGMENTS, Injector
-from mmcore.sensitivity.noise import Sums, noisy_sums
 from mmcore.simulation.columns import Block, Scanner
 from mmcore.simulation.draws import Stream
 from mmcore.simulation.search import Search

@@ -17,7 +17,7 @@ import numpy as np
 import mmcore
 import workflow
 from mmcore.constants import DAY_S
-from mmcore.sensitivity.ranges import Ranges
+from mmcore.costs.ranges import Ranges
 from workflow.inputs.setups import centred_segments, cutter_for
 from workflow.searches.planning.candidates import cost_model, search_of, simulate
 from workflow.searches.planning.optimiser import Optimiser

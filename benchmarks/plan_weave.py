@@ -19,7 +19,7 @@ import workflow
 from benchmarks.plan_scripts import results, run_script
 from benchmarks.real_weave import write_noise_sfts
 from mmcore.arrays import Array
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+from mmcore.costs.ranges import SPINDOWN_NAMES
 
 NEAR = 0.25  # of the spacing of the signals in frequency
 LOADED_HZ = 0.3  # of noise on each side of the band

@@ -15,7 +15,7 @@ from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted
 from workflow.searches.prediction import Prediction, predict
 
 if TYPE_CHECKING:
-    from mmcore.sensitivity.cost import Cost
+    from mmcore.costs.totals import Cost
     from workflow.searches.cost import cost
     from workflow.searches.depth import Depth, depth
     from workflow.searches.plan import plan
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # These are imported at their first use, so that the other commands start sooner.
 _LATER = {
-    "Cost": "mmcore.sensitivity.cost",
+    "Cost": "mmcore.costs.totals",
     "cost": "workflow.searches.cost",
     "Depth": "workflow.searches.depth",
     "depth": "workflow.searches.depth",

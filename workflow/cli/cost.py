@@ -7,9 +7,9 @@ from typing import Any
 import click
 import numpy as np
 
-from mmcore.sensitivity.cost import Cost
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
-from mmcore.sensitivity.spindown_order import needed_spindowns
+from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.costs.spindown_order import needed_spindowns
+from mmcore.costs.totals import Cost
 from workflow.cli.options import JSON_OPTION, whole_number
 from workflow.cli.output import aligned, echo_json
 from workflow.cli.search_options import search_options, take_search

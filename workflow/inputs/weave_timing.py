@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mmcore.sensitivity.timing import LARGE_FFT, Timing
+from mmcore.costs.timing import LARGE_FFT, Timing
 from workflow.errors import InputError
 from workflow.inputs.text_files import read_bytes
 from workflow.inputs.weave_files import MAGIC

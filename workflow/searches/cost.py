@@ -7,16 +7,16 @@ from threadpoolctl import threadpool_limits
 
 from mmcore import Setup
 from mmcore.checks import check_integer, check_number
-from mmcore.observation.points import check_sky
-from mmcore.sensitivity.cost import Cost, CostModel
-from mmcore.sensitivity.ranges import (
+from mmcore.costs.ranges import (
     MAX_PATCHES,
     MAX_SLICES,
     SPINDOWN_NAMES,
     USUAL_BRAKING_INDEX,
     Ranges,
 )
-from mmcore.sensitivity.spindown_order import needed_spindowns
+from mmcore.costs.spindown_order import needed_spindowns
+from mmcore.costs.totals import Cost, CostModel
+from mmcore.observation.points import check_sky
 from mmcore.simulation.search import check_max_mismatches
 from workflow.inputs.observing_times import SFT_SECONDS
 from workflow.inputs.weave_timing import read_timing

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from mmcore import Setup
 from mmcore.arrays import Array, even_slices
 from mmcore.checks import check_integer, check_number
+from mmcore.detection.efficiency import Efficiency, false_alarm_of, threshold_of
+from mmcore.detection.injections import Injections, Injector
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
-from mmcore.sensitivity.efficiency import Efficiency, false_alarm_of, threshold_of
-from mmcore.sensitivity.injections import Injections, Injector
 from mmcore.simulation.trials import MAX_SEED
 from workflow.errors import InputError
 from workflow.inputs.noise_curves import NoiseSource, read_noise_curve

@@ -6,10 +6,10 @@ import numpy as np
 
 from mmcore import Setup
 from mmcore.constants import DAY_S
+from mmcore.costs.ranges import USUAL_BRAKING_INDEX, Ranges
+from mmcore.costs.spindown_order import NEGLIGIBLE_MISMATCH, neglect_mismatch
+from mmcore.costs.totals import MOST_FALSE_ALARM
 from mmcore.observation.segments import MAX_SEGMENT_DAYS
-from mmcore.sensitivity.cost import MOST_FALSE_ALARM
-from mmcore.sensitivity.ranges import USUAL_BRAKING_INDEX, Ranges
-from mmcore.sensitivity.spindown_order import NEGLIGIBLE_MISMATCH, neglect_mismatch
 from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
 from workflow.searches.planning.candidates import SHORTEST_WITH_F2DOT_S
 from workflow.searches.planning.optimiser import MOST_RATIO, OCTAVE

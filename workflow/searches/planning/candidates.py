@@ -7,9 +7,9 @@ import numpy as np
 from mmcore import Setup
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S
-from mmcore.sensitivity.cost import HOUR_S, MOST_FALSE_ALARM, CostModel
-from mmcore.sensitivity.ranges import Ranges
-from mmcore.sensitivity.spindown_order import needed_spindowns
+from mmcore.costs.ranges import Ranges
+from mmcore.costs.spindown_order import needed_spindowns
+from mmcore.costs.totals import HOUR_S, MOST_FALSE_ALARM, CostModel
 from workflow.errors import InputError
 from workflow.searches.depth import depth
 from workflow.searches.planning.problem import Candidate, Problem, Trial

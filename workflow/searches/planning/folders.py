@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mmcore import Setup
-from mmcore.sensitivity.cost import Cost
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+from mmcore.costs.ranges import SPINDOWN_NAMES
+from mmcore.costs.totals import Cost
 from workflow.errors import InputError
 from workflow.searches.planning.result import FORMAT_VERSION, Plan, Recipe
 

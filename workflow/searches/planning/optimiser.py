@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcore.sensitivity.ranges import Division
+from mmcore.costs.ranges import Division
 from workflow.errors import InputError
 from workflow.searches.planning.problem import Candidate, Problem, Trial
 from workflow.searches.planning.runs import lay_out

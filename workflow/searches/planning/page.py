@@ -11,8 +11,8 @@ import jinja2
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.cost import ROUGH, Cost
-from mmcore.sensitivity.ranges import Ranges
+from mmcore.costs.ranges import Ranges
+from mmcore.costs.totals import ROUGH, Cost
 from workflow.report.items import Draft, figure
 from workflow.searches.planning import commands, figures
 from workflow.searches.planning.candidates import cost_model, mean_asd

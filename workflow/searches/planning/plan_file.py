@@ -19,6 +19,9 @@ from pydantic import (
 )
 
 from mmcore.constants import DAY_S
+from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.costs.sft_bands import DOPPLER_MARGIN
+from mmcore.costs.timing import Timing
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.segments import (
     MAX_SEGMENT_DAYS,
@@ -26,9 +29,6 @@ from mmcore.observation.segments import (
     PAPER_REF_TIME,
     check_detectors,
 )
-from mmcore.sensitivity.loading import DOPPLER_MARGIN
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
-from mmcore.sensitivity.timing import Timing
 from workflow.campaigns.grid_values import Number, Time, Whole
 from workflow.errors import InputError
 from workflow.inputs.noise_curves import NoiseCurve, read_noise_curve

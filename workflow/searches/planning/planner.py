@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmcore import Setup
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES, Ranges
+from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
 from workflow.clusters.ledger import cancel_leftover_jobs
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import InputError, RunError

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmcore.sensitivity.cost import Cost
-from mmcore.sensitivity.ranges import Division, Ranges
-from mmcore.sensitivity.timing import Timing
+from mmcore.costs.ranges import Division, Ranges
+from mmcore.costs.timing import Timing
+from mmcore.costs.totals import Cost
 from workflow.inputs.noise_curves import NoiseCurve
 from workflow.searches.planning.runs import FutureRun, Layout, ObservedRun
 

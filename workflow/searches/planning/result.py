@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mmcore import Setup
-from mmcore.sensitivity.cost import Cost
-from mmcore.sensitivity.ranges import SPINDOWN_NAMES
+from mmcore.costs.ranges import SPINDOWN_NAMES
+from mmcore.costs.totals import Cost
 from workflow.searches.cost import jobs_text
 
 FORMAT_VERSION = 2

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcore.sensitivity.cost import EXACT, HOUR_S, ROUGH, SKETCH, Cost, CostModel, Sample
-from mmcore.sensitivity.ranges import MAX_PATCHES, Division
+from mmcore.costs.ranges import MAX_PATCHES, Division
+from mmcore.costs.totals import EXACT, HOUR_S, ROUGH, SKETCH, Cost, CostModel, Sample
 
 LEAST_MAX = 0.01
 MOST_SEMI_MAX, MOST_COH_MAX = 300.0, 8.0

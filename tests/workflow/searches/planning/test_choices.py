@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore.sensitivity.cost import ROUGH
-from mmcore.sensitivity.spindown_order import neglect_mismatch
+from mmcore.costs.spindown_order import neglect_mismatch
+from mmcore.costs.totals import ROUGH
 from tests.workflow.searches.planning.plans import DAY, FUTURE, START, TINY, with_target
 from workflow.searches.planning.advice import advice
 from workflow.searches.planning.candidates import cost_model, search_of

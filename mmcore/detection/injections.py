@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array, unbuffered
+from mmcore.detection import population
+from mmcore.detection.noise import Sums, noisy_sums
 from mmcore.kernel.fstat import Kernel
-from mmcore.sensitivity import population
-from mmcore.sensitivity.noise import Sums, noisy_sums
 from mmcore.simulation import loudest
 from mmcore.simulation.columns import Block
 from mmcore.simulation.draws import Stream

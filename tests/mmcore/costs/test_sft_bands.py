@@ -5,10 +5,10 @@ import pytest
 from astropy.io import fits
 
 import mmcore
-from mmcore.sensitivity import loading
-from mmcore.sensitivity.bounded import TiledMetrics
-from mmcore.sensitivity.jobs import job_of
-from mmcore.sensitivity.visits import Effort
+from mmcore.costs import sft_bands
+from mmcore.costs.counting.bounded_banks import TiledMetrics
+from mmcore.costs.counting.coherent_rows import Effort
+from mmcore.costs.jobs import job_of
 from tests.lalsuite import needs_lalsuite, run
 
 START = 1238166018
@@ -50,8 +50,10 @@ def test_the_ffts_are_never_longer_than_we_count_on(count, tmp_path):
             sky_patches=1,
             random_origin=True,
         )
-        rate_hz = loading.series_rate_hz(job.data_padding_hz + width, 1800)
-        needed = rate_hz * loading.padded_length_s(np.diff(setup.segments).T, job.frequency_step_hz)
+        rate_hz = sft_bands.series_rate_hz(job.data_padding_hz + width, 1800)
+        needed = rate_hz * sft_bands.padded_length_s(
+            np.diff(setup.segments).T, job.frequency_step_hz
+        )
         assert (
             1
             <= needed.mean() / fits.getheader(tmp_path / "out.fits")["FSTAT NSAMPFFT0"] + 1e-4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmcore.sensitivity.bounded import disc_height, on_sphere
+from mmcore.costs.counting.bounded_banks import disc_height, on_sphere
 
 
 def semi_rows(bank, box):

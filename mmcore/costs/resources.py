@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.jobs import Job
-from mmcore.sensitivity.loading import SPARE_BINS, fft_samples, padded_length_s, series_rate_hz
-from mmcore.sensitivity.timing import Timing
+from mmcore.costs.jobs import Job
+from mmcore.costs.sft_bands import SPARE_BINS, fft_samples, padded_length_s, series_rate_hz
+from mmcore.costs.timing import Timing
 
 PROGRAM_BYTES = 20e6
 

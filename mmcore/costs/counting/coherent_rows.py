@@ -12,7 +12,7 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.banks.lattices import Lattice
-from mmcore.sensitivity.bounded import (
+from mmcore.costs.counting.bounded_banks import (
     Lattices,
     disc_height,
     even_samples,
@@ -20,9 +20,9 @@ from mmcore.sensitivity.bounded import (
     origins,
     pick,
 )
-from mmcore.sensitivity.counts import DEFAULT_ORIGIN, SemiBank
-from mmcore.sensitivity.patches import Patches, patches_of
-from mmcore.sensitivity.visitors import Visitors, inner_visitors, listed_visitors, rim_visitors
+from mmcore.costs.counting.neighbours import Visitors, inner_visitors, listed_visitors, rim_visitors
+from mmcore.costs.counting.semicoherent_rows import DEFAULT_ORIGIN, SemiBank
+from mmcore.costs.counting.sky_patches import Patches, patches_of
 
 FEW_SKY_POINTS = 300
 RIM_SHARE = 4  # the rim has one visitor for this many of the rest of the sky

@@ -6,13 +6,13 @@ import pytest
 
 import mmcore
 import workflow
-from mmcore.sensitivity.bounded import TiledMetrics
-from mmcore.sensitivity.cost import ROUGH, CostModel
-from mmcore.sensitivity.counts import semi_bank
-from mmcore.sensitivity.patches import patches_of
-from mmcore.sensitivity.ranges import YEAR_S, Division, Ranges
-from mmcore.sensitivity.visits import Effort, visited_rows
-from tests.mmcore.sensitivity.replay import picked_rows, semi_rows
+from mmcore.costs.counting.bounded_banks import TiledMetrics
+from mmcore.costs.counting.coherent_rows import Effort, visited_rows
+from mmcore.costs.counting.semicoherent_rows import semi_bank
+from mmcore.costs.counting.sky_patches import patches_of
+from mmcore.costs.ranges import YEAR_S, Division, Ranges
+from mmcore.costs.totals import ROUGH, CostModel
+from tests.mmcore.costs.replay import picked_rows, semi_rows
 from tests.weave_costs import COUNTS_FILE, our_cost
 
 FROZEN = json.loads(COUNTS_FILE.read_text())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.bounded import (
+from mmcore.costs.counting.bounded_banks import (
     Lattices,
     disc_height,
     even_samples,

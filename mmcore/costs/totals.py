@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
+from mmcore.costs.counting.bounded_banks import TiledMetrics
+from mmcore.costs.counting.coherent_rows import Effort
+from mmcore.costs.jobs import Job, job_of
+from mmcore.costs.ranges import Division, Ranges
+from mmcore.costs.resources import Data, Load, load_of
+from mmcore.costs.sft_bands import SPARE_BINS, covering_band_hz
+from mmcore.costs.timing import Timing
 from mmcore.observation.segments import Setup
-from mmcore.sensitivity.bounded import TiledMetrics
-from mmcore.sensitivity.jobs import Job, job_of
-from mmcore.sensitivity.loading import SPARE_BINS, covering_band_hz
-from mmcore.sensitivity.loads import Data, Load, load_of
-from mmcore.sensitivity.ranges import Division, Ranges
-from mmcore.sensitivity.timing import Timing
-from mmcore.sensitivity.visits import Effort
 
 HOUR_S = 3600.0
 MOST_FALSE_ALARM = 1e-3  # for a template. Above it, noise near a signal passes for the signal.

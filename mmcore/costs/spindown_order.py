@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmcore.arrays import Array, triangular_root
-from mmcore.sensitivity.ranges import Ranges
+from mmcore.costs.ranges import Ranges
 
 NEGLIGIBLE_MISMATCH = 0.1  # at the worst corner of the ranges
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)

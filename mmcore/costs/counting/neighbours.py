@@ -13,8 +13,8 @@ import numpy as np
 
 from mmcore.arrays import Array, triangular_root
 from mmcore.banks.lattices import Lattice
-from mmcore.sensitivity.bounded import Lattices, disc_height, on_sphere, pick
-from mmcore.sensitivity.counts import DEFAULT_ORIGIN, HALF_STEPS
+from mmcore.costs.counting.bounded_banks import Lattices, disc_height, on_sphere, pick
+from mmcore.costs.counting.semicoherent_rows import DEFAULT_ORIGIN, HALF_STEPS
 
 LEAST_HEIGHT = 0.05  # of |n_c|, where the map between two skies' discs is singular
 

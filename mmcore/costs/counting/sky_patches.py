@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.bounded import Lattices, disc_height, on_sphere
+from mmcore.costs.counting.bounded_banks import Lattices, disc_height, on_sphere
 
 SAMPLED_PATCHES = 16
 MESH = np.linspace(0, 1, 7)

@@ -8,11 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.bounded import Lattices, TiledMetrics, on_sphere
-from mmcore.sensitivity.counts import SemiBank, coherent_bounds, physical_bounds, semi_bank
-from mmcore.sensitivity.loading import covering_band_hz
-from mmcore.sensitivity.patches import Patches, PatchShapes, patches_of, shapes_of
-from mmcore.sensitivity.visits import Effort, visited_rows
+from mmcore.costs.counting.bounded_banks import Lattices, TiledMetrics, on_sphere
+from mmcore.costs.counting.coherent_rows import Effort, visited_rows
+from mmcore.costs.counting.semicoherent_rows import (
+    SemiBank,
+    coherent_bounds,
+    physical_bounds,
+    semi_bank,
+)
+from mmcore.costs.counting.sky_patches import Patches, PatchShapes, patches_of, shapes_of
+from mmcore.costs.sft_bands import covering_band_hz
 
 
 class Job(NamedTuple):

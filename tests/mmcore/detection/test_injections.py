@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import mmcore
+from mmcore.detection import injections, population
+from mmcore.detection.efficiency import Efficiency, false_alarm_of, threshold_of
+from mmcore.detection.noise import Sums
 from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
-from mmcore.sensitivity import injections, population
-from mmcore.sensitivity.efficiency import Efficiency, false_alarm_of, threshold_of
-from mmcore.sensitivity.noise import Sums
 from mmcore.simulation.draws import Stream
 from mmcore.simulation.search import Search
 from tests.plain import PlainSegment

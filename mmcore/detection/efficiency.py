@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.sensitivity.injections import Injections
+from mmcore.detection.injections import Injections
 
 BLUR = 0.01  # of each passing amplitude's logarithm, which makes the curve smooth
 SLOPE_STEP = 0.04

@@ -1,0 +1,1 @@
+"""What a search with lalpulsar_Weave covers, and the time and memory that it takes."""

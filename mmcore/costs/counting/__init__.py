@@ -1,0 +1,1 @@
+"""How many rows of templates Weave's bounded banks hold, and how many it computes."""

@@ -1,1 +1,0 @@
-"""What a search can detect, and what it costs."""
