@@ -15,7 +15,7 @@ from benchmarks.cost_cases import CALIBRATIONS, COUNTED, LARGE, TIMED
 from benchmarks.cost_runs import result_file, run_job, run_patches
 from benchmarks.tables import print_header, print_row
 from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, TIMES_FILE, our_cost
-from workflow.inputs.weave_timing import read_timing
+from workflow.inputs.weave.timings import read_timing
 
 COUNTS = "DFREQ", "NSEMITPL", "NCOHTPL"
 ROUNDS = 3

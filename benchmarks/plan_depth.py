@@ -18,7 +18,7 @@ import mmcore
 import workflow
 from mmcore.constants import DAY_S
 from mmcore.costs.ranges import Ranges
-from workflow.inputs.setups import centred_segments, cutter_for
+from workflow.inputs.search.setups import centred_segments, cutter_for
 from workflow.searches.planning.candidates import cost_model, search_of, simulate
 from workflow.searches.planning.optimiser import Optimiser
 from workflow.searches.planning.plan_file import load_plan

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
-from workflow.inputs.setups import cut_setup, read_setup
-from workflow.inputs.sky_text import read_sky
+from workflow.inputs.search.setups import cut_setup, read_setup
+from workflow.inputs.text.sky import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
 from workflow.searches.prediction import Prediction, predict

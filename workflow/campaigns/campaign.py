@@ -8,7 +8,7 @@ from mmcore.simulation.trials import MAX_SEED, MAX_TRIALS
 from workflow.campaigns.first_format import LIST_FIELDS, FirstFormatGrid, format_version
 from workflow.campaigns.grid import AXES, Grid
 from workflow.campaigns.grid_values import Whole, identity, shown
-from workflow.inputs.observing_times import SFT_SECONDS
+from workflow.inputs.times.observing import SFT_SECONDS
 
 
 class Campaign(BaseModel):

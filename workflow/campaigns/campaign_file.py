@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from workflow.campaigns.campaign import Campaign
 from workflow.campaigns.grid import KEYS
 from workflow.errors import InputError
-from workflow.inputs.toml_files import Fault, describe_fault, read_toml, refusal
+from workflow.inputs.text.toml_files import Fault, describe_fault, read_toml, refusal
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -9,7 +9,7 @@ from mmcore.constants import DAY_S
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.segments import PAPER_DETECTORS, PAPER_REF_TIME, Setup
 from mmcore.simulation.search import Search, search_lattice
-from workflow.inputs.search_spec import SearchSpec
+from workflow.inputs.search.spec import SearchSpec
 
 EVEN = -1  # in place of the index of a segment list
 NO_DATA = -1  # in place of the index of a data set

@@ -9,8 +9,8 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S
 from mmcore.observation.segments import Setup
-from workflow.inputs.observing_times import DataSources, read_data, total_s
-from workflow.inputs.setups import cutter_for, segment_limit
+from workflow.inputs.search.setups import cutter_for, segment_limit
+from workflow.inputs.times.observing import DataSources, read_data, total_s
 
 Intervals = tuple[tuple[float, float], ...]
 

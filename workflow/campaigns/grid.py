@@ -27,10 +27,10 @@ from workflow.campaigns.grid_values import (
     Whole,
 )
 from workflow.errors import InputError
-from workflow.inputs import setups
-from workflow.inputs.observing_times import SFT_SECONDS, SFT_SECONDS_RANGE
-from workflow.inputs.search_spec import far_reference_notes
-from workflow.inputs.segment_files import SegmentList
+from workflow.inputs.search import setups
+from workflow.inputs.search.spec import far_reference_notes
+from workflow.inputs.times.observing import SFT_SECONDS, SFT_SECONDS_RANGE
+from workflow.inputs.times.segments import SegmentList
 
 MAX_CASES = 100_000
 MAX_CUTS = 1000

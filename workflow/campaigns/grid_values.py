@@ -13,10 +13,10 @@ from mmcore.observation.points import check_sky
 from mmcore.observation.segments import check_detectors
 from mmcore.simulation.search import check_max_mismatches
 from workflow.campaigns.data_sets import Cut, DataSet
-from workflow.inputs.gps_times import read_time
-from workflow.inputs.observing_times import SFT_SECONDS
-from workflow.inputs.segment_files import SegmentList, read_segment_list, split_names
-from workflow.inputs.sky_text import ALL_SKY, read_sky, sky_file
+from workflow.inputs.text.gps_times import read_time
+from workflow.inputs.text.sky import ALL_SKY, read_sky, sky_file
+from workflow.inputs.times.observing import SFT_SECONDS
+from workflow.inputs.times.segments import SegmentList, read_segment_list, split_names
 
 
 def _plain(value: Any) -> Any:

@@ -15,9 +15,9 @@ from workflow.cli.output import aligned, echo_json
 from workflow.cli.search_options import search_options, take_search
 from workflow.cli.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
-from workflow.inputs.observing_times import SFT_SECONDS
-from workflow.inputs.range_text import read_range
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, SearchSpec
+from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, SearchSpec
+from workflow.inputs.text.ranges import read_range
+from workflow.inputs.times.observing import SFT_SECONDS
 from workflow.progress import stage
 from workflow.searches import cost as costing
 

@@ -13,7 +13,7 @@ from workflow.cli.output import echo_json
 from workflow.cli.search_options import check_plot_name, search_options, take_search
 from workflow.cli.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
-from workflow.inputs.search_spec import SearchSpec
+from workflow.inputs.search.spec import SearchSpec
 from workflow.searches.prediction import Prediction, predict_search
 
 

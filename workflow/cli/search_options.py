@@ -11,11 +11,11 @@ import click
 import numpy as np
 
 from workflow.errors import InputError
-from workflow.inputs.gps_times import read_time
-from workflow.inputs.search_choices import choose_search
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, SearchSpec
-from workflow.inputs.segment_files import split_names, write_segment_list
-from workflow.inputs.sky_text import sky_file
+from workflow.inputs.search.choices import choose_search
+from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, SearchSpec
+from workflow.inputs.text.gps_times import read_time
+from workflow.inputs.text.sky import sky_file
+from workflow.inputs.times.segments import split_names, write_segment_list
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
 

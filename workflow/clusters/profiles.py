@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from workflow.errors import InputError
-from workflow.inputs.text_files import read_text
+from workflow.inputs.text.files import read_text
 
 
 class _Loader(yaml.SafeLoader):

@@ -18,8 +18,8 @@ from mmcore.costs.spindown_order import needed_spindowns
 from mmcore.costs.totals import Cost, CostModel
 from mmcore.observation.points import check_sky
 from mmcore.simulation.search import check_max_mismatches
-from workflow.inputs.observing_times import SFT_SECONDS
-from workflow.inputs.weave_timing import read_timing
+from workflow.inputs.times.observing import SFT_SECONDS
+from workflow.inputs.weave.timings import read_timing
 
 WIDEST_SINGLE_JOB_HZ = 1.0
 USUAL_JOB_HZ = 0.1

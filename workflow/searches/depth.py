@@ -15,8 +15,8 @@ from mmcore.detection.injections import Injections, Injector
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
 from mmcore.simulation.trials import MAX_SEED
 from workflow.errors import InputError
-from workflow.inputs.noise_curves import NoiseSource, read_noise_curve
-from workflow.inputs.search_spec import SearchSpec
+from workflow.inputs.noise.curves import NoiseSource, read_noise_curve
+from workflow.inputs.search.spec import SearchSpec
 from workflow.progress import stage
 from workflow.searches.sampling import bank_notes
 

@@ -13,7 +13,7 @@ from mmcore.checks import check_integer
 from mmcore.simulation.tally import BINS, HISTOGRAMS, moments
 from mmcore.simulation.trials import MAX_SEED
 from workflow.campaigns.cases import Case
-from workflow.inputs.search_spec import SearchSpec
+from workflow.inputs.search.spec import SearchSpec
 from workflow.progress import stage
 from workflow.reduction.paper_data import refitted_mean
 from workflow.searches.sampling import MAX_TRIALS, sample

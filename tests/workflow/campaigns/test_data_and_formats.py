@@ -10,12 +10,12 @@ import pytest
 
 import mmcore
 from tests.workflow.helpers import group, snapshot
-from tests.workflow.inputs.test_segment_files import weave_setup
+from tests.workflow.inputs.times.test_segments import weave_setup
 from workflow import InputError, cut_setup, open_store, run_campaign
 from workflow.campaigns.campaign import Campaign
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.driver.resumption import target_store
-from workflow.inputs.cutting import Cutter
+from workflow.inputs.times.cutting import Cutter
 
 T0, DAY = 1238166018, 86400
 DATA = {

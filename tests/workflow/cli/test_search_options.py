@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mmcore
-from tests.workflow.inputs.test_segment_files import weave_setup
+from tests.workflow.inputs.times.test_segments import weave_setup
 
 T0, DAY = 1238166018, 86400
 SEARCH = ["--frequency", 100, "--semi-max", 4.1, "--coh-max", 0.1, "--trials", 16]

@@ -10,7 +10,7 @@ from mmcore.costs.ranges import USUAL_BRAKING_INDEX, Ranges
 from mmcore.costs.spindown_order import NEGLIGIBLE_MISMATCH, neglect_mismatch
 from mmcore.costs.totals import MOST_FALSE_ALARM
 from mmcore.observation.segments import MAX_SEGMENT_DAYS
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S
 from workflow.searches.planning.candidates import SHORTEST_WITH_F2DOT_S
 from workflow.searches.planning.optimiser import MOST_RATIO, OCTAVE
 from workflow.searches.planning.problem import Candidate, Problem

@@ -11,7 +11,7 @@ import numpy as np
 from mmcore import Setup
 from mmcore.arrays import Array
 from mmcore.costs.ranges import SPINDOWN_NAMES, Division, Ranges
-from workflow.inputs.segment_files import write_segment_list
+from workflow.inputs.times.segments import write_segment_list
 from workflow.searches.planning.problem import Candidate, Problem
 from workflow.searches.planning.result import Plan, Recipe
 

@@ -31,15 +31,15 @@ from mmcore.observation.segments import (
 )
 from workflow.campaigns.grid_values import Number, Time, Whole
 from workflow.errors import InputError
-from workflow.inputs.noise_curves import NoiseCurve, read_noise_curve
-from workflow.inputs.observing_times import SFT_SECONDS, OverlapRemark, read_data
-from workflow.inputs.range_text import read_range
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S, sft_length_fault
-from workflow.inputs.segment_files import split_names
-from workflow.inputs.setups import check_ref_time
-from workflow.inputs.sky_text import read_sky
-from workflow.inputs.toml_files import describe_fault, read_toml, refusal
-from workflow.inputs.weave_timing import read_timing
+from workflow.inputs.noise.curves import NoiseCurve, read_noise_curve
+from workflow.inputs.search.setups import check_ref_time
+from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, sft_length_fault
+from workflow.inputs.text.ranges import read_range
+from workflow.inputs.text.sky import read_sky
+from workflow.inputs.text.toml_files import describe_fault, read_toml, refusal
+from workflow.inputs.times.observing import SFT_SECONDS, OverlapRemark, read_data
+from workflow.inputs.times.segments import split_names
+from workflow.inputs.weave.timings import read_timing
 from workflow.searches.cost import ranges_of
 from workflow.searches.planning.problem import Problem
 from workflow.searches.planning.runs import FutureRun, ObservedRun

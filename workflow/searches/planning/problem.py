@@ -10,7 +10,7 @@ import numpy as np
 from mmcore.costs.ranges import Division, Ranges
 from mmcore.costs.timing import Timing
 from mmcore.costs.totals import Cost
-from workflow.inputs.noise_curves import NoiseCurve
+from workflow.inputs.noise.curves import NoiseCurve
 from workflow.searches.planning.runs import FutureRun, Layout, ObservedRun
 
 

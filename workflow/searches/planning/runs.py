@@ -12,8 +12,8 @@ from mmcore.constants import DAY_S
 from mmcore.observation.segments import MAX_SPAN_DAYS
 from mmcore.observation.windows import merged, pieces, time_before
 from workflow.errors import InputError
-from workflow.inputs.cutting import Cutter
-from workflow.inputs.search_spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.times.cutting import Cutter
 
 Window = tuple[int, int]
 

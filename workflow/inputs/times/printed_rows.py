@@ -2,9 +2,9 @@
 
 import re
 
-from workflow.inputs.gps_times import NUMBER
-from workflow.inputs.rows import Row, Table, check_row_count
-from workflow.inputs.text_rows import without_comment
+from workflow.inputs.text.columns import without_comment
+from workflow.inputs.text.gps_times import NUMBER
+from workflow.inputs.text.rows import Row, Table, check_row_count
 
 _PAIR = re.compile(
     rf"[\[(]\s*({NUMBER})(?:\s*(?:,|\.\.\.|\u2026)\s*|\s+)({NUMBER})\s*(?:,\s*)?[\])]"

@@ -15,7 +15,7 @@ from mmcore.observation.points import check_sky
 from mmcore.observation.segments import Setup
 from mmcore.simulation.search import Search, check_max_mismatches
 from workflow.errors import InputError
-from workflow.inputs.setups import DirectedSetup
+from workflow.inputs.search.setups import DirectedSetup
 
 SHORT_SEGMENT_S = 3600.0
 WEAVE_MIN_SEGMENT_S = 81_000.0  # lalpulsar_WeaveSetup refuses shorter ones

@@ -10,8 +10,8 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S
 from mmcore.observation.segments import MAX_GPS_TIME, MAX_SEGMENT_DAYS
-from workflow.inputs.gps_times import MIN_GPS_TIME, first_rounded, is_gps, not_gps, seconds
-from workflow.inputs.rows import Row, Table
+from workflow.inputs.text.gps_times import MIN_GPS_TIME, first_rounded, is_gps, not_gps, seconds
+from workflow.inputs.text.rows import Row, Table
 
 LAYOUTS = (
     "'start end', 'start duration', 'start end nSFTs', 'start end duration', "

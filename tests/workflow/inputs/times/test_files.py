@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.workflow.inputs.test_segment_files import TIMES, A, B, C, D, read
+from tests.workflow.inputs.times.test_segments import TIMES, A, B, C, D, read
 from workflow import InputError, read_setup
-from workflow.inputs.observing_times import read_data, read_observing_times
+from workflow.inputs.times.observing import read_data, read_observing_times
 
-FLAGS = Path(__file__).parents[2] / "data" / "gwpy-flags.xml"
+FLAGS = Path(__file__).parents[3] / "data" / "gwpy-flags.xml"
 KNOWN = [[A - 18, D + 10_000]]
 FLAG = {"ifo": "H1", "name": "READY", "version": 1, "active": TIMES, "known": KNOWN}
 OLD_XML = f"""<?xml version="1.0"?>

@@ -13,9 +13,9 @@ from mmcore.checks import check_number, check_rows
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.windows import merged
 from workflow.errors import InputError
-from workflow.inputs.columns import LONGEST_SFT_S
-from workflow.inputs.time_files import read_time_file
-from workflow.inputs.weave_files import WeaveSetup
+from workflow.inputs.times.files import read_time_file
+from workflow.inputs.times.layouts import LONGEST_SFT_S
+from workflow.inputs.weave.setups import WeaveSetup
 
 SFT_SECONDS = 1800.0
 SFT_SECONDS_RANGE = (1.0, 1e6)

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from mmcore.arrays import Array
 from mmcore.banks.supersky import FREQUENCY_RANGE_HZ
 from workflow.errors import InputError
-from workflow.inputs.gps_times import NUMBER
-from workflow.inputs.noise_columns import LARGEST_ASD, choose_columns
-from workflow.inputs.noise_text import noise_table
-from workflow.inputs.text_files import decode, read_bytes
+from workflow.inputs.noise.columns import LARGEST_ASD, choose_columns
+from workflow.inputs.noise.tables import noise_table
+from workflow.inputs.text.files import decode, read_bytes
+from workflow.inputs.text.gps_times import NUMBER
 
 MAX_BYTES = 32 * 2**20
 # In 1/sqrt(Hz). No median can be that of both an ASD and a PSD.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from workflow.inputs.rows import check_row_count
-from workflow.inputs.text_rows import MAX_LINE, SPREADSHEET_ERROR, split_fields, without_comment
+from workflow.inputs.text.columns import MAX_LINE, SPREADSHEET_ERROR, split_fields, without_comment
+from workflow.inputs.text.rows import check_row_count
 
 MAX_HEADER_LINES = 200
 

@@ -14,10 +14,10 @@ from mmcore.observation import segments as limits
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.segments import SegmentError, Setup, check_detectors, even_segments
 from workflow.errors import InputError
-from workflow.inputs.cutting import Cutter
-from workflow.inputs.gps_times import is_gps, not_gps
-from workflow.inputs.observing_times import SFT_SECONDS, DataSources, FileName, read_data
-from workflow.inputs.segment_files import SegmentList, read_segment_list
+from workflow.inputs.text.gps_times import is_gps, not_gps
+from workflow.inputs.times.cutting import Cutter
+from workflow.inputs.times.observing import SFT_SECONDS, DataSources, FileName, read_data
+from workflow.inputs.times.segments import SegmentList, read_segment_list
 
 
 class DirectedSetup(Setup):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array
-from workflow.inputs.noise_text import NoiseTable
+from workflow.inputs.noise.tables import NoiseTable
 
 LARGEST_ASD = 1e-12
 SUM_TOLERANCE = 0.05  # of a noise budget, which may leave out its smallest parts

@@ -9,8 +9,8 @@ from typing import Any
 
 from mmcore.costs.timing import LARGE_FFT, Timing
 from workflow.errors import InputError
-from workflow.inputs.text_files import read_bytes
-from workflow.inputs.weave_files import MAGIC
+from workflow.inputs.text.files import read_bytes
+from workflow.inputs.weave.setups import MAGIC
 
 HEADER_BYTES = 2**20
 LEAST_SECONDS = 0.05

@@ -3,8 +3,8 @@ import pytest
 
 from mmcore.observation.windows import merged
 from workflow import InputError, cut_setup
-from workflow.inputs import cutting
-from workflow.inputs.cutting import Cutter, cut_into_segments
+from workflow.inputs.times import cutting
+from workflow.inputs.times.cutting import Cutter, cut_into_segments
 
 T0, DAY = 1238166018, 86400
 

@@ -3,8 +3,8 @@
 import csv
 import re
 
-from workflow.inputs.gps_times import TIME
-from workflow.inputs.rows import Row, Table, check_row_count
+from workflow.inputs.text.gps_times import TIME
+from workflow.inputs.text.rows import Row, Table, check_row_count
 
 MAX_LINE = 1000
 

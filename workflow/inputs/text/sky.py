@@ -9,8 +9,8 @@ import erfa
 
 from mmcore.observation.points import check_sky
 from workflow.errors import InputError
-from workflow.inputs.gps_times import NUMBER
-from workflow.inputs.text_files import read_text
+from workflow.inputs.text.files import read_text
+from workflow.inputs.text.gps_times import NUMBER
 
 ALL_SKY = "all"
 FORMS = "6.12,1.03 in radians, 23:23:28,+58:48:42, 350.87deg,58.81deg, or the name of a .par file"

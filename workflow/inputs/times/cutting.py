@@ -17,7 +17,7 @@ from mmcore.constants import DAY_S
 from mmcore.observation.segments import MAX_SEGMENTS, MAX_SPAN_DAYS
 from mmcore.observation.windows import time_before
 from workflow.errors import InputError
-from workflow.inputs.observing_times import SFT_SECONDS
+from workflow.inputs.times.observing import SFT_SECONDS
 
 MAX_STARTS = 3_000_000  # beyond this they are thinned, and the cut is only nearly the best
 MAX_PERIODS = 100_000

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from workflow.errors import InputError
-from workflow.inputs.columns import Times, interpret
-from workflow.inputs.json_rows import NotJsonError, json_table
-from workflow.inputs.printed_rows import is_printed, printed_table
-from workflow.inputs.rows import Table
-from workflow.inputs.text_files import decode, read_bytes
-from workflow.inputs.text_rows import text_table
-from workflow.inputs.weave_files import MAGIC, WeaveSetup, parse_weave_setup
+from workflow.inputs.text.columns import text_table
+from workflow.inputs.text.files import decode, read_bytes
+from workflow.inputs.text.rows import Table
+from workflow.inputs.times.json_rows import NotJsonError, json_table
+from workflow.inputs.times.layouts import Times, interpret
+from workflow.inputs.times.printed_rows import is_printed, printed_table
+from workflow.inputs.weave.setups import MAGIC, WeaveSetup, parse_weave_setup
 
 MAX_BYTES = 32 * 2**20
 
@@ -49,7 +49,7 @@ def _table(text: str, detector: str | None) -> Table:
     skipped = _COMMENTS.match(text)
     body = text[skipped.end() if skipped else 0 :]
     if re.match(r"<(?:[?!]|LIGO_LW|html)", body, re.IGNORECASE):
-        from workflow.inputs.xml_rows import xml_table
+        from workflow.inputs.times.xml_rows import xml_table
 
         return xml_table(body, detector)
     if _JSON.match(body):

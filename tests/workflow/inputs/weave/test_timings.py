@@ -9,7 +9,7 @@ from astropy.io import fits
 
 from tests.weave_costs import TIMED_FOLDER, TIMES_FILE, our_cost
 from workflow import InputError
-from workflow.inputs.weave_timing import read_timing
+from workflow.inputs.weave.timings import read_timing
 
 REAL = json.loads(TIMES_FILE.read_text())
 RESULT = TIMED_FOLDER / "small-ffts.fits.gz"

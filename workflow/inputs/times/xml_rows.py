@@ -8,7 +8,7 @@ from xml.sax import SAXException
 
 from igwn_ligolw import ligolw
 
-from workflow.inputs.rows import Row, Table, check_row_count, choose_flag
+from workflow.inputs.text.rows import Row, Table, check_row_count, choose_flag
 
 
 class _PlainTable(ligolw.Table):

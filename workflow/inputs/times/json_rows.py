@@ -4,8 +4,8 @@ import json
 import reprlib
 from typing import Any
 
-from workflow.inputs.gps_times import TIME
-from workflow.inputs.rows import Row, Table, check_row_count, choose_flag
+from workflow.inputs.text.gps_times import TIME
+from workflow.inputs.text.rows import Row, Table, check_row_count, choose_flag
 
 _LISTS = ("active", "segments", "results")
 _STARTS = ("start", "start_time", "gps_start", "gpsstart")

@@ -7,12 +7,12 @@ from pathlib import Path
 from mmcore.arrays import Array
 from mmcore.observation.segments import PAPER_REF_TIME, Setup
 from workflow.errors import InputError
-from workflow.inputs import setups
-from workflow.inputs.cutting import Cutter
-from workflow.inputs.observing_times import SFT_SECONDS, DataSources, read_data, total_s
-from workflow.inputs.search_spec import SearchSpec, sft_length_fault
-from workflow.inputs.segment_files import SegmentList, read_segment_list
-from workflow.inputs.sky_text import read_sky
+from workflow.inputs.search import setups
+from workflow.inputs.search.spec import SearchSpec, sft_length_fault
+from workflow.inputs.text.sky import read_sky
+from workflow.inputs.times.cutting import Cutter
+from workflow.inputs.times.observing import SFT_SECONDS, DataSources, read_data, total_s
+from workflow.inputs.times.segments import SegmentList, read_segment_list
 
 NOTABLE_GAIN = 0.01  # in depth
 

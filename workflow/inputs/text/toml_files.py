@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from workflow.errors import InputError
-from workflow.inputs.text_files import read_text
+from workflow.inputs.text.files import read_text
 
 Fault = Mapping[str, Any]
 

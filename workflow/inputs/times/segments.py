@@ -9,8 +9,8 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.observation.segments import MAX_SEGMENTS, SegmentError, Setup
 from workflow.errors import InputError
-from workflow.inputs.time_files import read_time_file
-from workflow.inputs.weave_files import WeaveSetup
+from workflow.inputs.times.files import read_time_file
+from workflow.inputs.weave.setups import WeaveSetup
 
 
 class SegmentList(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from workflow import InputError
-from workflow.inputs import noise_curves
-from workflow.inputs.noise_curves import read_noise_curve
+from workflow.inputs.noise import curves
+from workflow.inputs.noise.curves import read_noise_curve
 
 POINTS = [(10.0, 8e-22), (40.0, 5e-23), (160.5, 4.25e-24), (2000.0, 2e-23)]
 
@@ -173,6 +173,6 @@ def test_a_doubtful_file_is_refused_with_the_cause(read, content, message):
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(noise_curves, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(curves, "MAX_BYTES", 2**20)
     with pytest.raises(InputError, match="larger than the limit of 1 MiB"):
         read(gzip.compress(b"\n" * 2**21))

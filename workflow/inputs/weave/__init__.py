@@ -1,0 +1,1 @@
+"""The FITS files of lalpulsar_WeaveSetup and lalpulsar_Weave."""
