@@ -35,7 +35,8 @@ from workflow import progress
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk, Done
-from workflow.clusters.batch_opener import start_scheduler
+from workflow.clusters.batch.opener import start_scheduler
+from workflow.clusters.locks import Claim
 from workflow.clusters.open_files import BATCH_FILES, room_for
 from workflow.clusters.openers import LOOPBACK, QUIET_DASK
 from workflow.clusters.pool import Pool
@@ -44,7 +45,6 @@ from workflow.driver import campaign_run
 from workflow.driver.estimates import trial_effort
 from workflow.store import schema
 from workflow.store.chunk_io import Advance
-from workflow.store.locks import Claim
 from workflow.tasks import tasks
 
 MERGE_S, METRICS_S, TRANSFER_S = 0.1, 0.05, 0.03  # none of which counts as being busy

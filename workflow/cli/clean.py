@@ -14,9 +14,9 @@ from workflow.progress import stage
 @STORE_ARGUMENT
 def clean(store: Path) -> int:
     """Cancel the batch jobs that a killed run or plan left. No results are touched."""
-    from workflow.clusters.ledger import cancel_leftover_jobs
+    from workflow.clusters.batch.ledger import cancel_leftover_jobs
+    from workflow.clusters.locks import driver_lock
     from workflow.searches.planning.journal import JOURNAL
-    from workflow.store.locks import driver_lock
     from workflow.store.store import Store
 
     folder = store.expanduser().absolute()

@@ -13,7 +13,7 @@ import click
 from workflow.errors import InputError
 
 if TYPE_CHECKING:
-    from workflow.clusters.sites import Site
+    from workflow.clusters.batch.sites import Site
     from workflow.driver.campaign_run import PoolOpener
 
 MAX_WORKERS = 10_000
@@ -31,13 +31,13 @@ class PoolChoice:
         """Return what would be submitted to the batch system, if there is one."""
         if self.site is None:
             return None
-        from workflow.clusters.dry_runs import script_text
+        from workflow.clusters.batch.dry_runs import script_text
 
         return script_text(self.site)
 
     def rehearse(self, root: Path) -> None:
         """For a dry run, refuse a folder or a job with which a real run in `root` would fail."""
-        from workflow.clusters.dry_runs import check_job, check_writable
+        from workflow.clusters.batch.dry_runs import check_job, check_writable
 
         check_writable(root)
         if self.site is not None:
@@ -48,7 +48,7 @@ class PoolChoice:
         from workflow.clusters.openers import joined_pool, local_pool
 
         if self.site is not None:
-            from workflow.clusters.batch_opener import batch_pool
+            from workflow.clusters.batch.opener import batch_pool
 
             self.job_script()
             self.site.check_commands()
@@ -85,6 +85,6 @@ def _choose(workers: int | None, cluster: str | None, scheduler: str | None) -> 
         raise InputError("--scheduler joins a cluster as it is; leave out --cluster and --workers")
     if cluster is None or cluster == "local":
         return PoolChoice(workers, scheduler=scheduler)
-    from workflow.clusters.sites import load_site
+    from workflow.clusters.batch.sites import load_site
 
     return PoolChoice(workers, load_site(cluster))

@@ -9,12 +9,12 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from workflow.clusters.locks import Claim
 from workflow.clusters.open_files import LOCAL_FILES, room_for
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
 from workflow.errors import describe
 from workflow.progress import say
-from workflow.store.locks import Claim
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"

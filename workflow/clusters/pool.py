@@ -4,11 +4,11 @@ import time
 
 from distributed import Client
 
+from workflow.clusters.locks import Claim
 from workflow.clusters.reach import Reach
+from workflow.clusters.releases import OtherReleaseError, release
 from workflow.errors import RunError, describe
 from workflow.progress import say
-from workflow.store.locks import Claim
-from workflow.tasks.releases import OtherReleaseError, release
 from workflow.tasks.tasks import on_worker
 
 LOOK_INTERVAL_S = 2.0

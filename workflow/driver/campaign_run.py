@@ -9,7 +9,8 @@ import numpy as np
 
 from mmcore.simulation.tally import TALLY_SIZE
 from workflow.campaigns.campaign import Campaign
-from workflow.clusters.ledger import cancel_leftover_jobs
+from workflow.clusters.batch.ledger import cancel_leftover_jobs
+from workflow.clusters.locks import Claim, StoreOutOfReachError, driver_lock
 from workflow.clusters.pool import Pool
 from workflow.driver.dispatch import Pass
 from workflow.driver.estimates import check_space
@@ -19,7 +20,6 @@ from workflow.progress import say, stage
 from workflow.reduction.reduction import Reduction, reduce_cases, reduce_store, reduce_survey
 from workflow.reduction.result_tables import write_results
 from workflow.store.chunk_io import ChunkIO
-from workflow.store.locks import Claim, StoreOutOfReachError, driver_lock
 from workflow.store.store import StorePath
 from workflow.store.survey import Survey, survey
 

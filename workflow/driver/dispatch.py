@@ -18,18 +18,18 @@ from distributed.client import FutureCancelledError
 
 from mmcore.arrays import slices
 from workflow.campaigns.chunks import Chunk
+from workflow.clusters.locks import Claim, StoreOutOfReachError
 from workflow.clusters.pool import Pool, PoolError
+from workflow.clusters.releases import OtherReleaseError, release
 from workflow.driver.estimates import pending_efforts
 from workflow.errors import RunError, describe
 from workflow.progress import Progress, say
 from workflow.reduction.reduction import Reduction, reduce_store
 from workflow.reduction.result_tables import write_results
 from workflow.store.chunk_io import ChunkIO
-from workflow.store.locks import Claim, StoreOutOfReachError
 from workflow.store.survey import Survey
 from workflow.tasks import tasks
 from workflow.tasks.graph import Graph
-from workflow.tasks.releases import OtherReleaseError, release
 
 POLL_S = 0.1
 TASKS_AT_ONCE = 6000

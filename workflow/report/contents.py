@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from workflow.campaigns.grid_values import shown
+from workflow.pages.items import Draft, Item, figure, left_out, paragraph, table
 from workflow.report import claims, fit_tables, offset_plots, plots
-from workflow.report.items import Draft, Item, figure, left_out, paragraph, table
 from workflow.report.offsets import OffsetStudy, offset_study
 from workflow.report.results import (
     NO_TRIALS,

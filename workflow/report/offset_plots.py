@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from workflow.report import style
+from workflow.pages import style
 from workflow.report.offsets import PIXELS, OffsetStudy, offset_study
 from workflow.report.results import NotEnoughDataError, Results
 

@@ -8,9 +8,9 @@ import jinja2
 from threadpoolctl import threadpool_limits
 
 from workflow.errors import InputError
+from workflow.pages.items import Draft, Item
 from workflow.progress import stage
 from workflow.report.contents import contents
-from workflow.report.items import Draft, Item
 from workflow.report.processes import Crew
 from workflow.report.results import Results, view_of
 from workflow.store.store import Store, StorePath

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter
 
 from mmcore.simulation import tally
-from workflow.report import style
+from workflow.pages import style
 from workflow.report.results import (
     NO_TRIALS,
     NotEnoughDataError,

@@ -15,10 +15,10 @@ import zarr
 
 from workflow.campaigns.campaign import Campaign
 from workflow.campaigns.chunks import Chunk, Chunking
+from workflow.clusters.locks import LOCK_FILE
 from workflow.errors import InputError
 from workflow.store import schema
 from workflow.store.chunk_io import RECORDS_PATH
-from workflow.store.locks import LOCK_FILE
 from workflow.store.zarr_arrays import consolidate, create_array, write_attributes, write_table
 
 StorePath = str | os.PathLike[str]

@@ -15,10 +15,10 @@ from distributed import Client, Future
 from mmcore.observation.geometry import Geometry
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
-from workflow.store.locks import Claim
+from workflow.clusters.locks import Claim
+from workflow.clusters.releases import release
 from workflow.store.store import Store
 from workflow.tasks import tasks
-from workflow.tasks.releases import release
 
 
 class Graph:

@@ -19,14 +19,14 @@ from mmcore.simulation.tally import add_to_tally
 from mmcore.simulation.trials import run_trials
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
+from workflow.clusters.locks import Claim
+from workflow.clusters.releases import require_release
 from workflow.errors import RunError, describe
 from workflow.reduction.reduction import Reduction, merge_row, reduce_cases
 from workflow.reduction.result_tables import write_results
 from workflow.store import schema
 from workflow.store.chunk_io import Advance, ChunkIO, done_in
-from workflow.store.locks import Claim
 from workflow.store.store import Store
-from workflow.tasks.releases import require_release
 
 _THREAD = threading.local()
 

@@ -7,7 +7,7 @@ import pytest
 
 import workflow
 from workflow.cli.program import COMMANDS
-from workflow.clusters import ledger
+from workflow.clusters.batch import ledger
 from workflow.driver import campaign_run, estimates
 from workflow.store import survey
 

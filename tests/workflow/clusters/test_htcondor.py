@@ -29,11 +29,11 @@ from tests.workflow.clusters.pools import (
     wrap,
 )
 from tests.workflow.helpers import assert_same_results, chunks_done, wait_until
-from workflow.clusters import batch_pool
-from workflow.clusters.htcondor import HTCondor
-from workflow.clusters.job_scripts import job_script
-from workflow.clusters.queues import QueueError, State
-from workflow.clusters.sites import load_site
+from workflow.clusters.batch import pool
+from workflow.clusters.batch.job_scripts import job_script
+from workflow.clusters.batch.sites import load_site
+from workflow.clusters.systems.htcondor import HTCondor
+from workflow.clusters.systems.queues import QueueError, State
 
 pytestmark = pytest.mark.batch
 
@@ -347,7 +347,7 @@ def test_workers_reach_their_walltime_again_and_again(
 def test_a_walltime_shorter_than_a_task_ends_the_run(
     mismatch, condor, many, store, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(batch_pool, "IDLE_DEPARTURES", 0.5)
+    monkeypatch.setattr(pool, "IDLE_DEPARTURES", 0.5)
     short = condor(preload(tmp_path / "short.py", SHORT_LIFE.format(chunks=0)))
     message = mismatch("run", many, "--store", store, "--cluster", short, status=1).err
     assert "without finishing a task" in message

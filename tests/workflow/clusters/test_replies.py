@@ -6,10 +6,10 @@ import random
 import pytest
 
 from tests.workflow.clusters.pools import wrap
-from workflow.clusters.htcondor import HTCondor
-from workflow.clusters.ledger import cancel_leftover_jobs
-from workflow.clusters.queues import QueueError, State
-from workflow.clusters.slurm import Slurm
+from workflow.clusters.batch.ledger import cancel_leftover_jobs
+from workflow.clusters.systems.htcondor import HTCondor
+from workflow.clusters.systems.queues import QueueError, State
+from workflow.clusters.systems.slurm import Slurm
 
 # From condor_q 23.9.6, for a spooled job that was running.
 AD = {

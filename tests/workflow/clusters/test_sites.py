@@ -10,9 +10,9 @@ import pytest
 from tests.workflow.clusters.pools import PROFILES
 from tests.workflow.helpers import write_profile
 from workflow import InputError
-from workflow.clusters.job_scripts import job_script
-from workflow.clusters.jobqueue import defaults
-from workflow.clusters.sites import load_site
+from workflow.clusters.batch.job_scripts import job_script
+from workflow.clusters.batch.jobqueue import defaults
+from workflow.clusters.batch.sites import load_site
 
 # A value for each of dask-jobqueue's keys, and the trace that it must leave.
 EVERY_SETTING = {

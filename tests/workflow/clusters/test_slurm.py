@@ -26,11 +26,11 @@ from tests.workflow.clusters.pools import (
 )
 from tests.workflow.helpers import assert_same_results, chunks_done, wait_until
 from workflow import run_campaign
-from workflow.clusters import batch_pool, ledger
-from workflow.clusters.job_scripts import job_script
-from workflow.clusters.queues import State
-from workflow.clusters.sites import load_site
-from workflow.clusters.slurm import Slurm
+from workflow.clusters.batch import ledger, pool
+from workflow.clusters.batch.job_scripts import job_script
+from workflow.clusters.batch.sites import load_site
+from workflow.clusters.systems.queues import State
+from workflow.clusters.systems.slurm import Slurm
 
 pytestmark = pytest.mark.batch
 
@@ -205,7 +205,7 @@ def test_one_worker_behind_a_firewall_is_sent_away(mismatch, slurm, many, store,
 def test_a_job_of_many_processes_in_few_open_files(
     mismatch, slurm, many, store, undisturbed, monkeypatch
 ):
-    monkeypatch.setattr(batch_pool, "IDLE_DEPARTURES", 0.5)  # so that three are many
+    monkeypatch.setattr(pool, "IDLE_DEPARTURES", 0.5)  # so that three are many
     profile, limits = slurm({"cores": 3}, workers=1), resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 12, limits[1]))
     try:

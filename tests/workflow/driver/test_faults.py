@@ -11,9 +11,9 @@ import pytest
 
 from tests.workflow.helpers import FEW, assert_same_results, chunks_done, group
 from workflow import RunError, run_campaign
+from workflow.clusters.locks import Claim
 from workflow.driver import dispatch
 from workflow.store.chunk_io import ChunkIO
-from workflow.store.locks import Claim
 from workflow.tasks import tasks
 
 

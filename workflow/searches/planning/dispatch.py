@@ -9,15 +9,15 @@ from dataclasses import replace
 from distributed import Future
 from distributed.client import FutureCancelledError
 
+from workflow.clusters.locks import Claim
 from workflow.clusters.pool import Pool
+from workflow.clusters.releases import release
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import RunError, describe
 from workflow.progress import stage
 from workflow.searches.planning.candidates import evaluate
 from workflow.searches.planning.journal import Journal
 from workflow.searches.planning.problem import Candidate, Problem, Trial
-from workflow.store.locks import Claim
-from workflow.tasks.releases import release
 from workflow.tasks.tasks import on_worker
 
 POLL_S = 0.05

@@ -4,9 +4,9 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from workflow.clusters.releases import release
 from workflow.errors import InputError
 from workflow.searches.planning.problem import Candidate, Problem, Trial
-from workflow.tasks.releases import release
 
 JOURNAL = "journal.jsonl"
 _FILE_KEYS = {

@@ -13,7 +13,7 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.costs.ranges import Ranges
 from mmcore.costs.totals import ROUGH, Cost
-from workflow.report.items import Draft, figure
+from workflow.pages.items import Draft, figure
 from workflow.searches.planning import commands, figures
 from workflow.searches.planning.candidates import cost_model, mean_asd
 from workflow.searches.planning.optimiser import Outcome

@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from mmcore import Setup
 from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
-from workflow.clusters.ledger import cancel_leftover_jobs
+from workflow.clusters.batch.ledger import cancel_leftover_jobs
+from workflow.clusters.locks import driver_lock
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import InputError, RunError
 from workflow.progress import say, stage
@@ -26,7 +27,6 @@ from workflow.searches.planning.optimiser import Optimiser, Outcome
 from workflow.searches.planning.page import write_candidates, write_page
 from workflow.searches.planning.problem import Problem
 from workflow.searches.planning.result import Plan, plan_object
-from workflow.store.locks import driver_lock
 
 _OUTPUTS = (
     "index.html",

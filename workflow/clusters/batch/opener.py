@@ -10,15 +10,15 @@ from urllib.parse import urlsplit
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from workflow.clusters.batch_pool import BatchPool
+from workflow.clusters.batch.pool import BatchPool
+from workflow.clusters.batch.sites import Site
+from workflow.clusters.locks import Claim
 from workflow.clusters.open_files import BATCH_FILES, room_for
 from workflow.clusters.openers import DASHBOARD, LOOPBACK, QUIET_DASK, any_dashboard_port
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.run_logs import reporting, run_folder
-from workflow.clusters.sites import Site
 from workflow.errors import describe
 from workflow.progress import say
-from workflow.store.locks import Claim
 
 # By default Dask heaps tasks on the few workers that hold their inputs, and others wait to steal
 # them. With this, a large group of tasks is handed out to whichever workers are free.

@@ -10,11 +10,11 @@ from typing import Any
 import dask
 from dask.utils import parse_timedelta
 
-from workflow.clusters.jobqueue import defaults
-from workflow.clusters.ledger import QUEUES
-from workflow.clusters.profiles import hyphenated, merged, read_profile
-from workflow.clusters.queues import Queue
-from workflow.clusters.site_checks import check_settings, slurm_option
+from workflow.clusters.batch.jobqueue import defaults
+from workflow.clusters.batch.ledger import QUEUES
+from workflow.clusters.batch.profiles import hyphenated, merged, read_profile
+from workflow.clusters.batch.site_checks import check_settings, slurm_option
+from workflow.clusters.systems.queues import Queue
 from workflow.errors import InputError
 from workflow.progress import say
 

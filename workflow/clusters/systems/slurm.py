@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from workflow.clusters.queues import Entry, Queue, QueueError, State, call
+from workflow.clusters.systems.queues import Entry, Queue, QueueError, State, call
 
 # These would hide jobs from a listing or a cancellation, send either to another cluster, or make
 # one submission something other than one job that returns at once.

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import dask
 from distributed import Security
 
-from workflow.clusters.condor_options import spools
-from workflow.clusters.htcondor import LOG_ATTRIBUTE
-from workflow.clusters.jobqueue import HTCondorJob, SLURMJob
-from workflow.clusters.ledger import PROLOGUE_FILE
-from workflow.clusters.sites import Site
+from workflow.clusters.batch.jobqueue import HTCondorJob, SLURMJob
+from workflow.clusters.batch.ledger import PROLOGUE_FILE
+from workflow.clusters.batch.sites import Site
+from workflow.clusters.systems.condor_options import spools
+from workflow.clusters.systems.htcondor import LOG_ATTRIBUTE
 from workflow.errors import InputError
 
 LOGS_LINK = "job-logs"  # in the run's folder, to the site's log folder

@@ -17,11 +17,11 @@ from pathlib import Path
 
 from distributed import Client, Scheduler, SchedulerPlugin, Security
 
-from workflow.clusters.job_scripts import LOGS_LINK, job_script, worker_keys
-from workflow.clusters.ledger import PROLOGUE_FILE, Ledger
+from workflow.clusters.batch.job_scripts import LOGS_LINK, job_script, worker_keys
+from workflow.clusters.batch.ledger import PROLOGUE_FILE, Ledger
+from workflow.clusters.batch.sites import Site
 from workflow.clusters.pool import OPEN_PORTS, REMINDER_INTERVAL_S, Pool, PoolError
-from workflow.clusters.queues import Entry, QueueError, State
-from workflow.clusters.sites import Site
+from workflow.clusters.systems.queues import Entry, QueueError, State
 from workflow.progress import say
 
 BURST = 20  # submissions at once, or a tenth of a larger pool's once a worker has come

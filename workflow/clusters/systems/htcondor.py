@@ -9,8 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from workflow.clusters.condor_options import removal_options, schedd_options, spools, submit_flags
-from workflow.clusters.queues import Entry, Queue, QueueError, State, call
+from workflow.clusters.systems.condor_options import (
+    removal_options,
+    schedd_options,
+    spools,
+    submit_flags,
+)
+from workflow.clusters.systems.queues import Entry, Queue, QueueError, State, call
 
 LOG_ATTRIBUTE = "MismatchLog"  # where a spooled job's standard error belongs
 MAX_TAIL_BYTES = 65_536

@@ -8,8 +8,8 @@ from dask.utils import parse_bytes
 from distributed import Scheduler
 from distributed.core import Server
 
-from workflow.clusters.condor_options import job_selectors
-from workflow.clusters.slurm import directive_words
+from workflow.clusters.systems.condor_options import job_selectors
+from workflow.clusters.systems.slurm import directive_words
 
 MIN_WORKER_BYTES = 150e6  # a worker holds 120 MB or more, and Dask pauses it at 80% of its limit
 _SECTIONS = ("scheduler-options", "job-extra-directives")

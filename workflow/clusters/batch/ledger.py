@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from workflow.clusters.htcondor import HTCondor
-from workflow.clusters.queues import Entry, Queue, QueueError, State
-from workflow.clusters.slurm import Slurm
+from workflow.clusters.systems.htcondor import HTCondor
+from workflow.clusters.systems.queues import Entry, Queue, QueueError, State
+from workflow.clusters.systems.slurm import Slurm
 from workflow.progress import say
 
 QUEUES: dict[str, type[Queue]] = {"slurm": Slurm, "htcondor": HTCondor}

@@ -1,0 +1,1 @@
+"""A site's settings, and Dask workers in its batch jobs."""

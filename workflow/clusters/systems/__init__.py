@@ -1,0 +1,1 @@
+"""SLURM and HTCondor, through their commands."""

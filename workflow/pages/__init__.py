@@ -1,0 +1,1 @@
+"""The style, figures and parts that every page shares."""
