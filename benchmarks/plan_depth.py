@@ -19,12 +19,12 @@ import workflow
 from mmcore.constants import DAY_S
 from mmcore.costs.ranges import Ranges
 from workflow.inputs.search.setups import centred_segments, cutter_for
-from workflow.searches.planning.candidates import cost_model, search_of, simulate
-from workflow.searches.planning.optimiser import Optimiser
-from workflow.searches.planning.plan_file import load_plan
-from workflow.searches.planning.problem import Candidate, Problem, Trial
-from workflow.searches.planning.runs import ObservedRun, lay_out
-from workflow.searches.planning.spending import Limits, Purchase, cheapest_jobs, spend
+from workflow.planning.choosing.candidates import cost_model, search_of, simulate
+from workflow.planning.choosing.optimiser import Optimiser
+from workflow.planning.choosing.spending import Limits, Purchase, cheapest_jobs, spend
+from workflow.planning.plan_file import load_plan
+from workflow.planning.problem import Candidate, Problem, Trial
+from workflow.planning.runs import ObservedRun, lay_out
 from workflow.tasks.tasks import tune_process
 
 # The grid's lengths are these multiples of the plan's, none of which the planner could have tried.

@@ -16,10 +16,10 @@ from workflow.searches.prediction import Prediction, predict
 
 if TYPE_CHECKING:
     from mmcore.costs.totals import Cost
+    from workflow.planning.api import plan
+    from workflow.planning.result import Plan
     from workflow.searches.cost import cost
     from workflow.searches.depth import Depth, depth
-    from workflow.searches.plan import plan
-    from workflow.searches.planning.result import Plan
 
 # These are imported at their first use, so that the other commands start sooner.
 _LATER = {
@@ -27,8 +27,8 @@ _LATER = {
     "cost": "workflow.searches.cost",
     "Depth": "workflow.searches.depth",
     "depth": "workflow.searches.depth",
-    "Plan": "workflow.searches.planning.result",
-    "plan": "workflow.searches.plan",
+    "Plan": "workflow.planning.result",
+    "plan": "workflow.planning.api",
 }
 
 __all__ = [

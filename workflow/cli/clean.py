@@ -16,7 +16,7 @@ def clean(store: Path) -> int:
     """Cancel the batch jobs that a killed run or plan left. No results are touched."""
     from workflow.clusters.batch.ledger import cancel_leftover_jobs
     from workflow.clusters.locks import driver_lock
-    from workflow.searches.planning.journal import JOURNAL
+    from workflow.planning.folder.journal import JOURNAL
     from workflow.store.store import Store
 
     folder = store.expanduser().absolute()

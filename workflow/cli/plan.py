@@ -9,7 +9,7 @@ from workflow.cli.options import FOLDER, JSON_OPTION
 from workflow.cli.output import aligned, echo_json
 from workflow.cli.pool_options import PoolChoice, pool_options
 from workflow.cli.search_printout import note_lines
-from workflow.searches.planning.result import plan_object, summary
+from workflow.planning.result import plan_object, summary
 
 
 @click.command()
@@ -24,11 +24,11 @@ def plan(source: str, output: Path, pool: PoolChoice, as_json: bool) -> int:
 
     PLAN is a TOML file, or `example`. The same command again resumes.
     """
-    from workflow.searches.planning.plan_file import load_plan
+    from workflow.planning.plan_file import load_plan
 
     problem = load_plan(source)
     with if_interrupted("Finished candidates are kept, and the same command resumes."):
-        from workflow.searches.planning.planner import make_plan
+        from workflow.planning.planner import make_plan
 
         result = make_plan(problem, output.expanduser(), pool.opener())
     if as_json:

@@ -11,10 +11,10 @@ from mmcore.costs.ranges import Ranges
 from mmcore.costs.spindown_order import needed_spindowns
 from mmcore.costs.totals import HOUR_S, MOST_FALSE_ALARM, CostModel
 from workflow.errors import InputError
+from workflow.planning.choosing.spending import Limits, Purchase, spend
+from workflow.planning.problem import Candidate, Problem, Trial
+from workflow.planning.runs import Layout
 from workflow.searches.depth import depth
-from workflow.searches.planning.problem import Candidate, Problem, Trial
-from workflow.searches.planning.runs import Layout
-from workflow.searches.planning.spending import Limits, Purchase, spend
 
 # Below this lalpulsar_WeaveSetup finds no all-sky metric with a second spindown.
 SHORTEST_WITH_F2DOT_S = 3 * DAY_S

@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from mmcore.arrays import Array
 from workflow.pages.style import BLUE, ORANGE, SKY
-from workflow.searches.planning.problem import Candidate
+from workflow.planning.problem import Candidate
 
 DEPTH = r"depth $\sqrt{S}/h_0$ (Hz$^{-1/2}$)"
 

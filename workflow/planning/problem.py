@@ -11,7 +11,7 @@ from mmcore.costs.ranges import Division, Ranges
 from mmcore.costs.timing import Timing
 from mmcore.costs.totals import Cost
 from workflow.inputs.noise.curves import NoiseCurve
-from workflow.searches.planning.runs import FutureRun, Layout, ObservedRun
+from workflow.planning.runs import FutureRun, Layout, ObservedRun
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from distributed import Client
 
-    from workflow.searches.planning.plan_file import PlanSource
-    from workflow.searches.planning.result import Plan
+    from workflow.planning.plan_file import PlanSource
+    from workflow.planning.result import Plan
 
 
 def plan(
@@ -37,8 +37,8 @@ def plan(
         If a task failed. Finished candidates are kept.
     """
     from workflow.clusters.openers import local_pool, own_pool
-    from workflow.searches.planning.plan_file import load_plan
-    from workflow.searches.planning.planner import make_plan
+    from workflow.planning.plan_file import load_plan
+    from workflow.planning.planner import make_plan
 
     open_pool = partial(local_pool, None) if client is None else partial(own_pool, client)
     return make_plan(load_plan(source), Path(output).expanduser(), open_pool)

@@ -15,9 +15,9 @@ import numpy as np
 
 from mmcore.costs.ranges import Division
 from workflow.errors import InputError
-from workflow.searches.planning.problem import Candidate, Problem, Trial
-from workflow.searches.planning.runs import lay_out
-from workflow.searches.planning.spending import OVER_BUDGET
+from workflow.planning.choosing.spending import OVER_BUDGET
+from workflow.planning.problem import Candidate, Problem, Trial
+from workflow.planning.runs import lay_out
 
 # Runs trials, under a title for the progress report.
 Evaluate = Callable[[str, Sequence[Trial]], list[Candidate]]

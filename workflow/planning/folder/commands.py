@@ -12,8 +12,8 @@ from mmcore import Setup
 from mmcore.arrays import Array
 from mmcore.costs.ranges import SPINDOWN_NAMES, Division, Ranges
 from workflow.inputs.times.segments import write_segment_list
-from workflow.searches.planning.problem import Candidate, Problem
-from workflow.searches.planning.result import Plan, Recipe
+from workflow.planning.problem import Candidate, Problem
+from workflow.planning.result import Plan, Recipe
 
 SCRIPTS = ("setup.sh", "search.sh")
 SETUP_TRIES = 30

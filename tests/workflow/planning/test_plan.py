@@ -11,11 +11,12 @@ import pytest
 
 import workflow
 from tests.workflow.helpers import snapshot
-from tests.workflow.searches.planning.plans import TINY, with_target
+from tests.workflow.planning.plans import TINY, with_target
 from workflow.cli import main
-from workflow.searches.planning import candidates, journal
-from workflow.searches.planning.folders import read_plan
-from workflow.searches.planning.plan_file import load_plan
+from workflow.planning.choosing import candidates
+from workflow.planning.folder import journal
+from workflow.planning.folder.reading import read_plan
+from workflow.planning.plan_file import load_plan
 
 pytestmark = pytest.mark.usefixtures("few_signals")
 

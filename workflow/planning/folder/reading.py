@@ -13,7 +13,7 @@ from mmcore import Setup
 from mmcore.costs.ranges import SPINDOWN_NAMES
 from mmcore.costs.totals import Cost
 from workflow.errors import InputError
-from workflow.searches.planning.result import FORMAT_VERSION, Plan, Recipe
+from workflow.planning.result import FORMAT_VERSION, Plan, Recipe
 
 PLAN_FILE = "plan.json"
 

@@ -14,11 +14,11 @@ from mmcore.arrays import Array
 from mmcore.costs.ranges import Ranges
 from mmcore.costs.totals import ROUGH, Cost
 from workflow.pages.items import Draft, figure
-from workflow.searches.planning import commands, figures
-from workflow.searches.planning.candidates import cost_model, mean_asd
-from workflow.searches.planning.optimiser import Outcome
-from workflow.searches.planning.problem import Problem
-from workflow.searches.planning.result import Plan, summary
+from workflow.planning.choosing.candidates import cost_model, mean_asd
+from workflow.planning.choosing.optimiser import Outcome
+from workflow.planning.folder import commands, figures
+from workflow.planning.problem import Problem
+from workflow.planning.result import Plan, summary
 
 COST_BARS = 12
 _SETUP_COLUMNS = ["n_segments", "t_coh_days", "t_semi_days", "data_days", "spindowns"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workflow.clusters.releases import release
 from workflow.errors import InputError
-from workflow.searches.planning.problem import Candidate, Problem, Trial
+from workflow.planning.problem import Candidate, Problem, Trial
 
 JOURNAL = "journal.jsonl"
 _FILE_KEYS = {

@@ -10,15 +10,15 @@ import pytest
 import mmcore
 from mmcore.costs.spindown_order import neglect_mismatch
 from mmcore.costs.totals import ROUGH
-from tests.workflow.searches.planning.plans import DAY, FUTURE, START, TINY, with_target
-from workflow.searches.planning.advice import advice
-from workflow.searches.planning.candidates import cost_model, search_of
-from workflow.searches.planning.commands import job_lines, planned_sfts
-from workflow.searches.planning.optimiser import Optimiser
-from workflow.searches.planning.plan_file import load_plan
-from workflow.searches.planning.problem import Candidate
-from workflow.searches.planning.runs import lay_out
-from workflow.searches.planning.spending import Limits, cheapest_jobs, spend
+from tests.workflow.planning.plans import DAY, FUTURE, START, TINY, with_target
+from workflow.planning.choosing.advice import advice
+from workflow.planning.choosing.candidates import cost_model, search_of
+from workflow.planning.choosing.optimiser import Optimiser
+from workflow.planning.choosing.spending import Limits, cheapest_jobs, spend
+from workflow.planning.folder.commands import job_lines, planned_sfts
+from workflow.planning.plan_file import load_plan
+from workflow.planning.problem import Candidate
+from workflow.planning.runs import lay_out
 
 
 def laid_out(plan, days, share=1):

@@ -14,10 +14,10 @@ from workflow.clusters.pool import Pool
 from workflow.clusters.releases import release
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import RunError, describe
+from workflow.planning.choosing.candidates import evaluate
+from workflow.planning.folder.journal import Journal
+from workflow.planning.problem import Candidate, Problem, Trial
 from workflow.progress import stage
-from workflow.searches.planning.candidates import evaluate
-from workflow.searches.planning.journal import Journal
-from workflow.searches.planning.problem import Candidate, Problem, Trial
 from workflow.tasks.tasks import on_worker
 
 POLL_S = 0.05

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.workflow.searches.planning.plans import DAY, FUTURE, START, TINY, with_target
+from tests.workflow.planning.plans import DAY, FUTURE, START, TINY, with_target
 from workflow import InputError
 from workflow.cli import main
-from workflow.searches.planning.plan_file import EXAMPLE, load_plan
+from workflow.planning.plan_file import EXAMPLE, load_plan
 
 
 def test_the_example_needs_no_other_file(tmp_path, monkeypatch):

@@ -14,8 +14,8 @@ import workflow
 from mmcore.observation.segments import even_segments
 from tests.lalsuite import make_sfts, needs_lalsuite, run
 from tests.workflow.helpers import snapshot
-from tests.workflow.searches.planning.plans import DAY, START
-from workflow.searches.planning.folders import read_plan
+from tests.workflow.planning.plans import DAY, START
+from workflow.planning.folder.reading import read_plan
 
 pytestmark = [needs_lalsuite, pytest.mark.usefixtures("few_signals")]
 
@@ -119,7 +119,7 @@ def test_a_rehearsal_has_about_the_false_alarms_that_were_asked_for(client, tmp_
 
 
 def test_a_folder_of_format_1_opens_and_keeps_its_jobs(tmp_path):
-    with tarfile.open(Path(__file__).parents[3] / "data" / "plan-v1.tar.gz") as archive:
+    with tarfile.open(Path(__file__).parents[2] / "data" / "plan-v1.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     before, written = snapshot(tmp_path), json.loads((tmp_path / "plan" / "plan.json").read_text())
     plan = workflow.plan(tmp_path / "plan.toml", tmp_path / "plan")

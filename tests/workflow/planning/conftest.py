@@ -1,6 +1,6 @@
 import pytest
 
-from workflow.searches.planning import optimiser
+from workflow.planning.choosing import optimiser
 
 
 @pytest.fixture(scope="module")

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.workflow.searches.planning.plans import DAY, START
-from workflow.searches.planning.candidates import evaluate
-from workflow.searches.planning.optimiser import Optimiser
-from workflow.searches.planning.plan_file import load_plan
+from tests.workflow.planning.plans import DAY, START
+from workflow.planning.choosing.candidates import evaluate
+from workflow.planning.choosing.optimiser import Optimiser
+from workflow.planning.plan_file import load_plan
 
 pytestmark = pytest.mark.usefixtures("few_signals")
 

@@ -15,18 +15,18 @@ from workflow.clusters.batch.ledger import cancel_leftover_jobs
 from workflow.clusters.locks import driver_lock
 from workflow.driver.campaign_run import PoolOpener
 from workflow.errors import InputError, RunError
+from workflow.planning.choosing import optimiser
+from workflow.planning.choosing.advice import advice
+from workflow.planning.choosing.candidates import search_of
+from workflow.planning.choosing.optimiser import Optimiser, Outcome
+from workflow.planning.dispatch import Dispatcher
+from workflow.planning.folder.commands import SCRIPTS, recipe_of, write_commands
+from workflow.planning.folder.journal import JOURNAL, Journal
+from workflow.planning.folder.page import write_candidates, write_page
+from workflow.planning.folder.reading import PLAN_FILE, has_begun, read_plan
+from workflow.planning.problem import Problem
+from workflow.planning.result import Plan, plan_object
 from workflow.progress import say, stage
-from workflow.searches.planning import optimiser
-from workflow.searches.planning.advice import advice
-from workflow.searches.planning.candidates import search_of
-from workflow.searches.planning.commands import SCRIPTS, recipe_of, write_commands
-from workflow.searches.planning.dispatch import Dispatcher
-from workflow.searches.planning.folders import PLAN_FILE, has_begun, read_plan
-from workflow.searches.planning.journal import JOURNAL, Journal
-from workflow.searches.planning.optimiser import Optimiser, Outcome
-from workflow.searches.planning.page import write_candidates, write_page
-from workflow.searches.planning.problem import Problem
-from workflow.searches.planning.result import Plan, plan_object
 
 _OUTPUTS = (
     "index.html",

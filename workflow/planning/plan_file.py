@@ -40,9 +40,9 @@ from workflow.inputs.text.toml_files import describe_fault, read_toml, refusal
 from workflow.inputs.times.observing import SFT_SECONDS, OverlapRemark, read_data
 from workflow.inputs.times.segments import split_names
 from workflow.inputs.weave.timings import read_timing
+from workflow.planning.problem import Problem
+from workflow.planning.runs import FutureRun, ObservedRun
 from workflow.searches.cost import ranges_of
-from workflow.searches.planning.problem import Problem
-from workflow.searches.planning.runs import FutureRun, ObservedRun
 
 PlanSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -11,11 +11,11 @@ from mmcore.costs.spindown_order import NEGLIGIBLE_MISMATCH, neglect_mismatch
 from mmcore.costs.totals import MOST_FALSE_ALARM
 from mmcore.observation.segments import MAX_SEGMENT_DAYS
 from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S
-from workflow.searches.planning.candidates import SHORTEST_WITH_F2DOT_S
-from workflow.searches.planning.optimiser import MOST_RATIO, OCTAVE
-from workflow.searches.planning.problem import Candidate, Problem
-from workflow.searches.planning.runs import Layout
-from workflow.searches.planning.spending import AIMED_HOURS, MOST_COH_MAX, MOST_SEMI_MAX
+from workflow.planning.choosing.candidates import SHORTEST_WITH_F2DOT_S
+from workflow.planning.choosing.optimiser import MOST_RATIO, OCTAVE
+from workflow.planning.choosing.spending import AIMED_HOURS, MOST_COH_MAX, MOST_SEMI_MAX
+from workflow.planning.problem import Candidate, Problem
+from workflow.planning.runs import Layout
 
 LARGE_JOB_BYTES = 16e9
 EPHEMERIS_GPS = (630_720_013, 1_893_024_018)  # the years that LALSuite's own cover

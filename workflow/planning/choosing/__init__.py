@@ -1,0 +1,1 @@
+"""Trying setups, and choosing among them."""

@@ -1,0 +1,1 @@
+"""A plan's folder: its journal, commands and page, and reading it back."""
