@@ -10,7 +10,7 @@ import numpy as np
 
 from mmcore.simulation import tally
 from workflow.campaigns.campaign_file import load_campaign
-from workflow.cli.fit import fit_object
+from workflow.cli.commands.fit import fit_object
 from workflow.reduction import paper_data
 from workflow.reduction.reduction import reduce_store
 from workflow.store.store import Store

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import click
 
-from workflow.cli.interruption import NOTHING_KEPT, Interrupted, signals_interrupting
 from workflow.cli.repeats import RepeatAwareGroup
+from workflow.cli.shared.interruption import NOTHING_KEPT, Interrupted, signals_interrupting
 from workflow.errors import InputError, RunError
 from workflow.progress import show_progress
 
-# Each is the function of that name, in the module of that name beside this one.
+# Each is the function of that name, in the module of that name in commands/.
 COMMANDS = (
     "clean",
     "depth",
@@ -32,7 +32,7 @@ class _Commands(Mapping[str, click.Command]):
     def __getitem__(self, name: str) -> click.Command:
         if name not in COMMANDS:
             raise KeyError(name)
-        return getattr(importlib.import_module(f"{__package__}.{name}"), name)
+        return getattr(importlib.import_module(f"{__package__}.commands.{name}"), name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(COMMANDS)

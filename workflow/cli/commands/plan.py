@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from workflow.cli.interruption import if_interrupted
-from workflow.cli.options import FOLDER, JSON_OPTION
-from workflow.cli.output import aligned, echo_json
-from workflow.cli.pool_options import PoolChoice, pool_options
-from workflow.cli.search_printout import note_lines
+from workflow.cli.shared.interruption import if_interrupted
+from workflow.cli.shared.options import FOLDER, JSON_OPTION
+from workflow.cli.shared.output import aligned, echo_json
+from workflow.cli.shared.pool_options import PoolChoice, pool_options
+from workflow.cli.shared.search_printout import note_lines
 from workflow.planning.result import plan_object, summary
 
 

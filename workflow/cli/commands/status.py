@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from workflow.cli.options import JSON_OPTION, STORE_ARGUMENT
-from workflow.cli.output import aligned, echo_json
+from workflow.cli.shared.options import JSON_OPTION, STORE_ARGUMENT
+from workflow.cli.shared.output import aligned, echo_json
 
 MAX_DAMAGE_LINES = 50
 

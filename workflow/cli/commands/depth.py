@@ -6,10 +6,15 @@ from typing import Any
 
 import click
 
-from workflow.cli.options import JSON_OPTION, whole_number
-from workflow.cli.output import echo_json
-from workflow.cli.search_options import check_plot_name, detector_file, search_options, take_search
-from workflow.cli.search_printout import note_lines, search_object, search_text
+from workflow.cli.shared.options import JSON_OPTION, whole_number
+from workflow.cli.shared.output import echo_json
+from workflow.cli.shared.search_options import (
+    check_plot_name,
+    detector_file,
+    search_options,
+    take_search,
+)
+from workflow.cli.shared.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
 from workflow.inputs.search.spec import SearchSpec
 from workflow.searches.depth import Depth, depth_of, with_noise_curves

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from workflow.cli.options import FOLDER, STORE_ARGUMENT
+from workflow.cli.shared.options import FOLDER, STORE_ARGUMENT
 
 USUAL_WORKERS = 4  # with more, all would wait for the slowest table
 MAX_WORKERS = 64

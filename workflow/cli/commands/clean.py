@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from workflow.cli.interruption import if_interrupted
-from workflow.cli.options import STORE_ARGUMENT
+from workflow.cli.shared.interruption import if_interrupted
+from workflow.cli.shared.options import STORE_ARGUMENT
 from workflow.progress import stage
 
 

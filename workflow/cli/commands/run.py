@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from workflow.cli.interruption import if_interrupted
-from workflow.cli.options import FOLDER, whole_number
-from workflow.cli.output import aligned
-from workflow.cli.pool_options import PoolChoice, pool_options
+from workflow.cli.shared.interruption import if_interrupted
+from workflow.cli.shared.options import FOLDER, whole_number
+from workflow.cli.shared.output import aligned
+from workflow.cli.shared.pool_options import PoolChoice, pool_options
 from workflow.errors import InputError
 from workflow.progress import say, stage
 
@@ -33,7 +33,7 @@ def run(
 ) -> int:
     """Run CAMPAIGN, which is a TOML file or `paper`. The same command again resumes."""
     from workflow.campaigns.campaign_file import load_campaign
-    from workflow.cli.fit import results_text
+    from workflow.cli.commands.fit import results_text
     from workflow.driver.resumption import survey_target
 
     loaded = load_campaign(campaign, **overrides)

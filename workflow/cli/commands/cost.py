@@ -10,10 +10,10 @@ import numpy as np
 from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
 from mmcore.costs.spindown_order import needed_spindowns
 from mmcore.costs.totals import Cost
-from workflow.cli.options import JSON_OPTION, whole_number
-from workflow.cli.output import aligned, echo_json
-from workflow.cli.search_options import search_options, take_search
-from workflow.cli.search_printout import note_lines, search_object, search_text
+from workflow.cli.shared.options import JSON_OPTION, whole_number
+from workflow.cli.shared.output import aligned, echo_json
+from workflow.cli.shared.search_options import search_options, take_search
+from workflow.cli.shared.search_printout import note_lines, search_object, search_text
 from workflow.errors import InputError
 from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, SearchSpec
 from workflow.inputs.text.ranges import read_range

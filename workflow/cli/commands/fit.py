@@ -7,8 +7,8 @@ import click
 
 from mmcore.fits.formulas import STD_SCALE
 from mmcore.simulation.tally import COUNT
-from workflow.cli.options import JSON_OPTION, STORE_ARGUMENT
-from workflow.cli.output import echo_json
+from workflow.cli.shared.options import JSON_OPTION, STORE_ARGUMENT
+from workflow.cli.shared.output import echo_json
 
 if TYPE_CHECKING:
     from workflow.reduction.reduction import Fit, Reduction

@@ -1,0 +1,1 @@
+"""The options and ways of printing that commands share."""
