@@ -11,9 +11,9 @@ from pathlib import Path
 
 from astropy.io import fits
 
-from benchmarks.cost_cases import CALIBRATIONS, COUNTED, LARGE, TIMED
-from benchmarks.cost_runs import result_file, run_job, run_patches
-from benchmarks.tables import print_header, print_row
+from benchmarks.support.cost_cases import CALIBRATIONS, COUNTED, LARGE, TIMED
+from benchmarks.support.cost_runs import result_file, run_job, run_patches
+from benchmarks.support.tables import print_header, print_row
 from tests.weave_costs import COUNTS_FILE, TIMED_FOLDER, TIMES_FILE, our_cost
 from workflow.inputs.weave.timings import read_timing
 

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 import mmcore
-from benchmarks.tables import print_header, print_row
+from benchmarks.support.tables import print_header, print_row
 from workflow.tasks.tasks import tune_process
 
 GAPS = (100, 1000, 10_000, 100_000)  # in each detector

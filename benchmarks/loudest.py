@@ -20,8 +20,8 @@ import numpy as np
 
 import mmcore
 import workflow
-from benchmarks.tables import print_header, print_row
-from benchmarks.weave_records import Mean
+from benchmarks.support.tables import print_header, print_row
+from benchmarks.support.weave_records import Mean
 from mmcore.detection import injections
 from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mmcore
-from benchmarks.tables import print_header, print_row
+from benchmarks.support.tables import print_header, print_row
 from mmcore.arrays import Array
 from mmcore.detection.efficiency import threshold_of
 from mmcore.detection.injections import NEAR, NOISY_SEGMENTS, Injector

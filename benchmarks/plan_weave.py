@@ -16,8 +16,8 @@ import numpy as np
 from astropy.io import fits
 
 import workflow
-from benchmarks.plan_scripts import results, run_script
-from benchmarks.real_weave import write_noise_sfts
+from benchmarks.support.plan_scripts import results, run_script
+from benchmarks.support.real_weave import write_noise_sfts
 from mmcore.arrays import Array
 from mmcore.costs.ranges import SPINDOWN_NAMES
 

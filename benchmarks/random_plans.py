@@ -14,10 +14,10 @@ from astropy.io import fits
 from distributed import Client
 
 import workflow
-from benchmarks.cost_cases import CALIBRATIONS
-from benchmarks.cost_runs import result_file, run_job
-from benchmarks.plan_scripts import results, run_script, with_lalsuite
-from benchmarks.tables import print_header, print_row
+from benchmarks.support.cost_cases import CALIBRATIONS
+from benchmarks.support.cost_runs import result_file, run_job
+from benchmarks.support.plan_scripts import results, run_script, with_lalsuite
+from benchmarks.support.tables import print_header, print_row
 from mmcore.constants import DAY_S
 
 START = 1238166018

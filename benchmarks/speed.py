@@ -24,7 +24,7 @@ import numpy as np
 import psutil
 
 import mmcore
-from benchmarks import lalsuite_route
+from benchmarks.support import lalsuite_route
 from mmcore.arrays import Array
 from mmcore.kernel import fstat
 from mmcore.observation.geometry import Geometry

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 import mmcore
-from benchmarks.tables import print_header, print_row
-from benchmarks.weave_records import DATA, Mean, Record
-from benchmarks.weave_setups import WITHOUT_GAPS, Case
+from benchmarks.support.tables import print_header, print_row
+from benchmarks.support.weave_records import DATA, Mean, Record
+from benchmarks.support.weave_setups import WITHOUT_GAPS, Case
 from mmcore.arrays import Array
 from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
@@ -65,8 +65,8 @@ def turned(case: Case) -> Mean:
 
 
 def inject(row: int, count: int) -> None:
-    from benchmarks.real_weave import real_weave
-    from benchmarks.weave_injections import inject_without_noise
+    from benchmarks.support.real_weave import real_weave
+    from benchmarks.support.weave_injections import inject_without_noise
 
     with real_weave(WITHOUT_GAPS[row]) as weave:
         inject_without_noise(weave, Record(f"loss-{row}", WITHOUT_GAPS[row]), count)
@@ -91,7 +91,7 @@ def compare(row: int, *, speed: bool) -> list[str]:
         change(vectors=8192, first_columns=64, most_columns=1024),
     ]
     if speed:
-        from benchmarks.weave_injections import injection_seconds
+        from benchmarks.support.weave_injections import injection_seconds
 
         cells.append(f"{injection_seconds(case) / our_seconds:,.0f}")
     return cells

@@ -9,16 +9,16 @@ import argparse
 import time
 
 import workflow
-from benchmarks.injected_depth import FALSE_ALARM, injected_depth, threshold
-from benchmarks.tables import print_header, print_row
-from benchmarks.weave_records import Record
-from benchmarks.weave_setups import IN_NOISE, Case
+from benchmarks.support.injected_depth import FALSE_ALARM, injected_depth, threshold
+from benchmarks.support.tables import print_header, print_row
+from benchmarks.support.weave_records import Record
+from benchmarks.support.weave_setups import IN_NOISE, Case
 from workflow.tasks.tasks import tune_process
 
 
 def inject(case: Case, record: Record, count: int) -> None:
-    from benchmarks.real_weave import real_weave
-    from benchmarks.weave_injections import inject_in_noise
+    from benchmarks.support.real_weave import real_weave
+    from benchmarks.support.weave_injections import inject_in_noise
 
     with real_weave(case) as weave:
         inject_in_noise(weave, record, count, threshold(len(case.setup.segments)))
@@ -39,7 +39,7 @@ def compare(case: Case, record: Record, *, speed: bool) -> list[str]:
         f"{nearest.depth:.2f} ({nearest.depth / real.depth - 1:+.0%})",
     ]
     if speed:  # of isotropic injections at one depth, as many as reach our standard error
-        from benchmarks.weave_injections import injection_seconds
+        from benchmarks.support.weave_injections import injection_seconds
 
         count = real.plain_injections * (0.01 * ours.depth / ours.depth_error) ** 2
         seconds = count * injection_seconds(case, real.depth)

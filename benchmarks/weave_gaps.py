@@ -9,16 +9,16 @@ import argparse
 from pathlib import Path
 
 import mmcore
-from benchmarks.tables import print_header, print_row
+from benchmarks.support.tables import print_header, print_row
+from benchmarks.support.weave_records import Mean, Record
+from benchmarks.support.weave_setups import WITH_GAPS, Case, o3a
 from benchmarks.weave import our_losses
-from benchmarks.weave_records import Mean, Record
-from benchmarks.weave_setups import WITH_GAPS, Case, o3a
 from workflow.tasks.tasks import tune_process
 
 
 def inject(case: Case, record: Record, count: int) -> None:
-    from benchmarks.real_weave import real_weave
-    from benchmarks.weave_injections import inject_without_noise
+    from benchmarks.support.real_weave import real_weave
+    from benchmarks.support.weave_injections import inject_without_noise
 
     # Demod is the faster method in a small box. What it loses of rho^2 cancels in the ratio.
     with real_weave(case, Fstat_method="DemodBest") as weave:

@@ -13,7 +13,7 @@ import lal
 import lalpulsar
 import numpy as np
 
-from benchmarks import lalsuite_route
+from benchmarks.support import lalsuite_route
 from tests.frozen import EVERY, FROZEN_FILE, SETUPS, one_segment, probe_segments
 from tests.plain import plain_templates
 

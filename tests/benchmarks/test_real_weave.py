@@ -6,11 +6,16 @@ from scipy.optimize import brentq
 from scipy.stats import ncx2
 
 import workflow
-from benchmarks import weave_records
-from benchmarks.injected_depth import FALSE_ALARM, injected_depth, rank_and_weight, threshold
+from benchmarks.support import weave_records
+from benchmarks.support.injected_depth import (
+    FALSE_ALARM,
+    injected_depth,
+    rank_and_weight,
+    threshold,
+)
+from benchmarks.support.weave_records import Record
+from benchmarks.support.weave_setups import IN_NOISE, WITH_GAPS, WITHOUT_GAPS, even, sft_times
 from benchmarks.weave import our_losses, real_loss
-from benchmarks.weave_records import Record
-from benchmarks.weave_setups import IN_NOISE, WITH_GAPS, WITHOUT_GAPS, even, sft_times
 
 
 @pytest.mark.parametrize("row", range(len(WITHOUT_GAPS)))

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.stats import qmc
 
-from benchmarks.injected_depth import CONFIDENCE, injected_depth, rank_and_weight
-from benchmarks.real_weave import Source, Weave, real_weave
-from benchmarks.weave_records import Record
-from benchmarks.weave_setups import Case
+from benchmarks.support.injected_depth import CONFIDENCE, injected_depth, rank_and_weight
+from benchmarks.support.real_weave import Source, Weave, real_weave
+from benchmarks.support.weave_records import Record
+from benchmarks.support.weave_setups import Case
 
 POPULATION = 2**14
 TIMED_INJECTIONS = 4

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import chi2
 
-from benchmarks.weave_records import Record
+from benchmarks.support.weave_records import Record
 from mmcore.arrays import Array
 
 FALSE_ALARM = 1e-12

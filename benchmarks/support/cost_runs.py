@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from benchmarks.lalsuite_route import EPHEMERIS_FILES
+from benchmarks.support.lalsuite_route import EPHEMERIS_FILES
 from mmcore.costs.ranges import SPINDOWN_NAMES
 
 

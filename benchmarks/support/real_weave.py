@@ -17,9 +17,9 @@ import numpy as np
 from astropy.io import fits
 
 import mmcore
-from benchmarks import lalsuite_route
-from benchmarks.lalsuite_route import EPHEMERIS_FILES, MAX_DOPPLER_SHIFT, SFT_SECONDS
-from benchmarks.weave_setups import Case, noise_levels, sft_times
+from benchmarks.support import lalsuite_route
+from benchmarks.support.lalsuite_route import EPHEMERIS_FILES, MAX_DOPPLER_SHIFT, SFT_SECONDS
+from benchmarks.support.weave_setups import Case, noise_levels, sft_times
 from mmcore.arrays import Array
 
 SPARE_HZ = 0.15  # of noise on each side of the band, for the F-statistic's kernels and windows

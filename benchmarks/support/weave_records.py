@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from benchmarks.weave_setups import Case, sft_times
+from benchmarks.support.weave_setups import Case, sft_times
 from mmcore.arrays import Array
 
-DATA = Path(__file__).with_name("data")
+DATA = Path(__file__).parents[1] / "data"
 
 
 class Mean(NamedTuple):

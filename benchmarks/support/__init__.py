@@ -1,0 +1,1 @@
+"""The cases, records and ways to run LALSuite that the benchmarks share."""
