@@ -10,7 +10,7 @@ import numpy as np
 
 import mmcore
 from tests import frozen, plain
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 CORNER_PAIRS = [(0.1, 0.1), (0.1, 75.3), (75.3, 0.1), (75.3, 0.5)]
 

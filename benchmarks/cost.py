@@ -39,9 +39,9 @@ def compare_time(folder: Path, freeze: bool) -> None:
     totals = {}
     for place, (name, case) in itertools.product(rounds, cases.items()):
         place.mkdir(exist_ok=True)
-        totals[name, place] = run_patches(case, place, **_timed(name, case))
+        totals[name, place] = run_patches(case, place, **_timed(case))
     best = {name: min(rounds, key=lambda x: totals[name, x]["CPU TOTAL"]) for name in cases}
-    results = {x: result_file(cases[x], best[x], **_timed(x, cases[x])) for x in CALIBRATIONS}
+    results = {x: result_file(cases[x], best[x], **_timed(cases[x])) for x in CALIBRATIONS}
     for name, path in results.items():
         print(name, read_timing(path))
         if freeze:
@@ -54,7 +54,7 @@ def compare_time(folder: Path, freeze: bool) -> None:
         real = totals[name, best[name]]
         frozen[name] = {"case": case} | {key: real[key] for key in ("CPU TOTAL", "PEAKMEM")}
         timings = [results["small-ffts"], results["large-ffts"], None]
-        timings = [results["demod"]] if name.endswith("demod") else timings
+        timings = [results["demod"]] if case.get("demodulates") else timings
         ours, seconds = [our_cost(case, timing=each) for each in timings], real["CPU TOTAL"]
         errors = [f"{3600 * each.core_hours / seconds - 1:+.0%}" for each in ours]
         times = [f"{seconds:.1f}", f"{real['CPU COH'] / seconds:.0%}", *errors, "", ""][:5]
@@ -67,13 +67,13 @@ def compare_time(folder: Path, freeze: bool) -> None:
 def compare_large(folder: Path, _freeze: bool) -> None:
     """An inner sky patch is timed against our mean one. The first, on the rim, gives the memory."""
     case = CALIBRATIONS["large-ffts"]
-    run_job(case, folder, **_timed("", case))
-    timing = result_file(case, folder, **_timed("", case))
+    run_job(case, folder, **_timed(case))
+    timing = result_file(case, folder, **_timed(case))
     print_header(["Search", "CPU seconds", "Calibrated", "Shipped", "Peak MiB", "Ours"])
     for name, case in LARGE.items():
         count = case.get("sky_patches", 0)
         patches = [{"sky_patch_index": index} for index in (count // 5, 0)] if count else [{}]
-        real = [run_job(case, folder, **_timed(name, case), **patch) for patch in patches]
+        real = [run_job(case, folder, **_timed(case), **patch) for patch in patches]
         seconds, peak = real[0]["CPU TOTAL"], real[-1]["PEAKMEM"]
         ours = [our_cost(case, timing=each) for each in (timing, None)]
         errors = [f"{3600 * each.core_hours / each.jobs / seconds - 1:+.0%}" for each in ours]
@@ -81,10 +81,10 @@ def compare_large(folder: Path, _freeze: bool) -> None:
         print_row([name, f"{seconds:.0f}", *errors, f"{peak:.0f}", f"{memory:+.0%}"])
 
 
-def _timed(name: str, case: dict) -> dict[str, object]:
+def _timed(case: dict) -> dict[str, object]:
     noise = ",".join("1" * len(case["detectors"]))
     options = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": noise}
-    return options | ({"Fstat_method": "DemodBest"} if name.endswith("demod") else {})
+    return options | ({"Fstat_method": "DemodBest"} if case.get("demodulates") else {})
 
 
 def _freeze(answers: dict[str, dict], path: Path) -> None:

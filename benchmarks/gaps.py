@@ -9,7 +9,7 @@ import numpy as np
 
 import mmcore
 from benchmarks.support.tables import print_header, print_row
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 GAPS = (100, 1000, 10_000, 100_000)  # in each detector
 TRIALS = 4096

@@ -29,7 +29,7 @@ from mmcore.observation.segments import even_segments
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_trials
 from tests.exhaustive import exhaustive_losses
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 # Detectors, segments, T_coh and T_semi in days, spindowns, Hz, maxima, and the exhaustive ball.
 ROWS = [

@@ -24,7 +24,7 @@ from mmcore.observation.geometry import Geometry
 from mmcore.simulation.columns import Block, Scanner
 from mmcore.simulation.draws import Stream
 from mmcore.simulation.search import Search
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 BLOCKS = 4
 STRENGTHS = np.array([1, 1.4, 2, 3, 5, 10, 30, 100])  # rho^2, in what reaches the threshold

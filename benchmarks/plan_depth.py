@@ -18,6 +18,7 @@ import mmcore
 import workflow
 from mmcore.constants import DAY_S
 from mmcore.costs.ranges import Ranges
+from workflow.clusters.workers import tune_process
 from workflow.inputs.search.setups import centred_segments, cutter_for
 from workflow.planning.choosing.candidates import cost_model, search_of, simulate
 from workflow.planning.choosing.optimiser import Optimiser
@@ -25,7 +26,6 @@ from workflow.planning.choosing.spending import Limits, Purchase, cheapest_jobs,
 from workflow.planning.plan_file import load_plan
 from workflow.planning.problem import Candidate, Problem, Trial
 from workflow.planning.runs import ObservedRun, lay_out
-from workflow.tasks.tasks import tune_process
 
 # The grid's lengths are these multiples of the plan's, none of which the planner could have tried.
 LENGTHS = (0.45, 0.62, 0.8, 0.93, 1.13, 1.35, 1.9)

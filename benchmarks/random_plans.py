@@ -97,7 +97,7 @@ def main() -> None:
         draw(np.random.default_rng([options.seed, k]), k % 5 > 2) for k in range(options.plans)
     ]
     plans: list[workflow.Plan | str] = []
-    with Client(threads_per_worker=1, dashboard_address=None) as client:
+    with Client(threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
         for index, each in enumerate(drawn):
             try:
                 plans.append(

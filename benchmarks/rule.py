@@ -20,7 +20,7 @@ from mmcore.observation.quadrature import band_limited_rule
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_trials
 from workflow.campaigns.campaign_file import load_campaign
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 Searches = Iterator[tuple[Search, list[tuple[float, float]]]]
 

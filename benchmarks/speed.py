@@ -31,9 +31,9 @@ from mmcore.observation.geometry import Geometry
 from mmcore.simulation.search import Search
 from mmcore.simulation.trials import run_trials
 from workflow.campaigns.campaign_file import load_campaign
+from workflow.clusters.workers import tune_process
 from workflow.store.store import Store
 from workflow.store.survey import survey
-from workflow.tasks.tasks import tune_process
 
 PAPER = load_campaign("paper").grid
 # For the whole command: every T_coh and frequency, and every seventh pair, at the middle span.

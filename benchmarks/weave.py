@@ -21,7 +21,7 @@ from mmcore.kernel.fstat import Kernel
 from mmcore.observation.geometry import Geometry
 from mmcore.simulation import loudest, search
 from mmcore.simulation.trials import run_trials
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 OUR_TRIALS = 2048
 

@@ -13,7 +13,7 @@ from benchmarks.support.injected_depth import FALSE_ALARM, injected_depth, thres
 from benchmarks.support.tables import print_header, print_row
 from benchmarks.support.weave_records import Record
 from benchmarks.support.weave_setups import IN_NOISE, Case
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 
 def inject(case: Case, record: Record, count: int) -> None:

@@ -13,7 +13,7 @@ from benchmarks.support.tables import print_header, print_row
 from benchmarks.support.weave_records import Mean, Record
 from benchmarks.support.weave_setups import WITH_GAPS, Case, o3a
 from benchmarks.weave import our_losses
-from workflow.tasks.tasks import tune_process
+from workflow.clusters.workers import tune_process
 
 
 def inject(case: Case, record: Record, count: int) -> None:

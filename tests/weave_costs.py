@@ -11,7 +11,7 @@ TIMES_FILE = TIMED_FOLDER / "times.json"
 
 
 def our_cost(case, **more):
-    search = dict(case)
+    search = {key: case[key] for key in case if key != "demodulates"}
     setup = mmcore.Setup(
         search.pop("segments"), search.pop("detectors"), search.pop("ref_time", None)
     )

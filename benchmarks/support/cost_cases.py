@@ -75,10 +75,11 @@ COUNTED = {
 CALIBRATIONS = {
     "small-ffts": search(MONTH, [100, 100.1], (1, 0.3), f1dot=[-2e-9, 0], f2dot=[0, 1e-18]),
     "large-ffts": search(MONTH, [150, 150.5], (1, 0.3), f1dot=[-3e-10, 0], f2dot=[0, 1e-18]),
-    "demod": search(MONTH, [100, 100.01], (1, 0.3), f1dot=[-1e-9, 0], f2dot=[0, 1e-18]),
+    "demod": search(
+        MONTH, [100, 100.01], (1, 0.3), f1dot=[-1e-9, 0], f2dot=[0, 1e-18], demodulates=True
+    ),
 }
 
-# Names that end in "demod" are run with --Fstat-method=DemodBest.
 TIMED = {
     "directed, mostly sums": search(
         RUN, [100, 100.1], (0.3, 0.3), f1dot=[-4e-11, 0], f2dot=[0, 2e-17]
@@ -96,8 +97,12 @@ TIMED = {
     "all-sky, one segment": search(SINGLE, [50, 50.05], (0.5, 0), f1dot=[-2e-10, 0]),
     "all-sky, wide f1dot": search(SPRING, [30, 30.02], (4, 0.5), f1dot=[-3e-9, 0]),
     "all-sky, 8 patches": search(SPRING, [35, 35.03], (1, 0.3), f1dot=[-3e-10, 0], sky_patches=8),
-    "directed, demod": search(RUN, [300, 300.002], (2, 0.3), f1dot=[-2e-10, 0], f2dot=[0, 2e-18]),
-    "all-sky, demod": search(SPRING, [35, 35.01], (0.8, 0.3), f1dot=[-3e-10, 0]),
+    "directed, demod": search(
+        RUN, [300, 300.002], (2, 0.3), f1dot=[-2e-10, 0], f2dot=[0, 2e-18], demodulates=True
+    ),
+    "all-sky, demod": search(
+        SPRING, [35, 35.01], (0.8, 0.3), f1dot=[-3e-10, 0], demodulates=True
+    ),
 }  # fmt: skip
 
 # Jobs with the segments, maxima and bands of real plans, and narrow ranges. Each takes minutes.

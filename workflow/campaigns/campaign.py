@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from mmcore.simulation.trials import MAX_SEED, MAX_TRIALS
 from workflow.campaigns.first_format import LIST_FIELDS, FirstFormatGrid, format_version
 from workflow.campaigns.grid import AXES, Grid
-from workflow.campaigns.grid_values import Whole, identity, shown
+from workflow.campaigns.grid_values import identity, shown
+from workflow.inputs.text.values import Whole
 from workflow.inputs.times.observing import SFT_SECONDS
 
 

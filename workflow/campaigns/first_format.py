@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from mmcore.observation.segments import PAPER_REF_TIME
-from workflow.campaigns.cases import EVEN, Kind, Layout
 from workflow.campaigns.grid import Grid
+from workflow.inputs.search.labels import EVEN, Kind, Layout
 
 LIST_FIELDS = 4  # name, times, detectors and ref_time
 

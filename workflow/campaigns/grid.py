@@ -12,23 +12,22 @@ from mmcore.banks.supersky import FREQUENCY_RANGE_HZ
 from mmcore.constants import DAY_S
 from mmcore.observation import segments as limits
 from mmcore.observation.segments import Setup, check_sensitivities, even_segment_count
-from workflow.campaigns.cases import EVEN, NO_DATA, Case, Kind, Layout, layout_of
+from workflow.campaigns.cases import Case
 from workflow.campaigns.data_sets import Cut, CutKey, DataSet
 from workflow.campaigns.grid_values import (
     Axis,
     DataFiles,
     Networks,
-    Number,
     Pair,
     Recorded,
     SegmentFile,
     Skies,
-    Time,
-    Whole,
 )
 from workflow.errors import InputError
 from workflow.inputs.search import setups
+from workflow.inputs.search.labels import EVEN, NO_DATA, Kind, Layout, layout_of
 from workflow.inputs.search.spec import far_reference_notes
+from workflow.inputs.text.values import Number, Time, Whole
 from workflow.inputs.times.observing import SFT_SECONDS, SFT_SECONDS_RANGE
 from workflow.inputs.times.segments import SegmentList
 

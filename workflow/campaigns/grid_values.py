@@ -6,33 +6,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from mmcore.observation.points import check_sky
 from mmcore.observation.segments import check_detectors
 from mmcore.simulation.search import check_max_mismatches
 from workflow.campaigns.data_sets import Cut, DataSet
-from workflow.inputs.text.gps_times import read_time
 from workflow.inputs.text.sky import ALL_SKY, read_sky, sky_file
+from workflow.inputs.text.values import Number, plain
 from workflow.inputs.times.observing import SFT_SECONDS
 from workflow.inputs.times.segments import SegmentList, read_segment_list, split_names
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _whole(value: Any) -> Any:
-    """Let 1e5 stand for 100000, as long as a float says exactly which number is meant."""
-    value = _plain(value)
-    exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if exact else value
-
-
 def _listed(value: Any) -> Any:
     """Let a single value stand for a list of one."""
-    value = _plain(value)
+    value = plain(value)
     return value if isinstance(value, list | tuple | range) else [value]
 
 
@@ -69,7 +57,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 def _pair(value: Any) -> Any:
-    value = _plain(value)
+    value = plain(value)
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(
             f"{value!r} is not a [semicoherent, coherent] pair; write, say, [[0.5, 0.1], [4.1, 0]]"
@@ -128,14 +116,7 @@ def _recorded(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-def _time(value: Any) -> Any:
-    return read_time(value) if isinstance(value, str) else value
-
-
 T = TypeVar("T")
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
-Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
-Time = Annotated[Number, BeforeValidator(_time)]
 Recorded = Annotated[T, BeforeValidator(_recorded)]
 Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distinct)]
 Pair = Annotated[

@@ -1,4 +1,4 @@
-"""One driver at a time, and workers that write only for that driver."""
+"""One driver at a time for a folder, workers that write only for it, and the place of its logs."""
 
 import contextlib
 import errno
@@ -67,3 +67,11 @@ def driver_lock(root: Path) -> Iterator[Claim]:
             yield Claim(root, mark)
         finally:
             lock.truncate(0)
+
+
+def logs_folder(root: Path) -> Path:
+    """Return where each run gets a folder: beside the store, or in it if nothing else is ours."""
+    root = root.resolve()
+    beside = root.parent / f"{root.name}.logs"
+    usable = os.access(beside, os.F_OK) or os.access(root.parent, os.W_OK)  # neither can raise
+    return beside if usable else root / "logs"

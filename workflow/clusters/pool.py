@@ -1,15 +1,17 @@
 """A Dask client and the workers behind it."""
 
 import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from distributed import Client
 
 from workflow.clusters.locks import Claim
 from workflow.clusters.reach import Reach
 from workflow.clusters.releases import OtherReleaseError, release
+from workflow.clusters.workers import on_worker
 from workflow.errors import RunError, describe
 from workflow.progress import say
-from workflow.tasks.tasks import on_worker
 
 LOOK_INTERVAL_S = 2.0
 REMINDER_INTERVAL_S = 300.0
@@ -91,3 +93,7 @@ class Pool:
                     f"{describe(answer)}"
                 )
         return [answer for answer in answers.values() if isinstance(answer, bool)]
+
+
+# Given the claim on a store and the number of tasks, it starts workers, and later stops them.
+PoolOpener = Callable[[Claim, int], AbstractContextManager[Pool]]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from distributed import Client, performance_report
 
-from workflow.clusters.batch.ledger import logs_folder
+from workflow.clusters.locks import logs_folder
 from workflow.errors import RunError, describe
 from workflow.progress import LOGGER, say
 

@@ -2,8 +2,6 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from mmcore.simulation.tally import TALLY_SIZE
 from workflow.campaigns.campaign import Campaign
 from workflow.clusters.batch.ledger import cancel_leftover_jobs
 from workflow.clusters.locks import Claim, StoreOutOfReachError, driver_lock
-from workflow.clusters.pool import Pool
+from workflow.clusters.pool import Pool, PoolOpener
 from workflow.driver.dispatch import Pass
 from workflow.driver.estimates import check_space
 from workflow.driver.resumption import survey_target, target_store
@@ -22,9 +20,6 @@ from workflow.reduction.result_tables import write_results
 from workflow.store.chunk_io import ChunkIO
 from workflow.store.store import StorePath
 from workflow.store.survey import Survey, survey
-
-# Given the claim on a store and the number of tasks, it starts workers, and later stops them.
-PoolOpener = Callable[[Claim, int], AbstractContextManager[Pool]]
 
 
 def run(campaign: Campaign, path: StorePath, open_pool: PoolOpener) -> Reduction:

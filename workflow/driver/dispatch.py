@@ -21,6 +21,7 @@ from workflow.campaigns.chunks import Chunk
 from workflow.clusters.locks import Claim, StoreOutOfReachError
 from workflow.clusters.pool import Pool, PoolError
 from workflow.clusters.releases import OtherReleaseError, release
+from workflow.clusters.workers import on_worker
 from workflow.driver.estimates import pending_efforts
 from workflow.errors import RunError, describe
 from workflow.progress import Progress, say
@@ -122,7 +123,7 @@ class Pass:
                 advance = partial(tasks.advance_chunk, row, chunk)
                 arguments = release(), advance, records, List(*references)
                 # Dask would otherwise heap these on the few workers that hold their metrics.
-                layer[key] = Task(key, tasks.on_worker, *arguments, _data_producer=True)
+                layer[key] = Task(key, on_worker, *arguments, _data_producer=True)
                 submitted[key] = chunk, effort
             if new := [key for key in needed if key not in searches]:
                 searches |= dict(zip(new, self._graph.submit(client, new), strict=True))

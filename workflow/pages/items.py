@@ -5,13 +5,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
-
-from workflow.report.results import NotEnoughDataError, Table, spread_out
 
 MAX_ROWS_SHOWN = 24
 PNG_DPI, PDF_DPI = 130, 200
+
+
+class NotEnoughDataError(ValueError):
+    """The store cannot support a figure or table. The text says why."""
+
+
+class Table(NamedTuple):
+    """Rows of text and numbers under a header."""
+
+    header: list[str]
+    rows: list[list[str | float]]
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,11 @@ class Draft:
             return self.make(self.title, folder)
         except NotEnoughDataError as reason:
             return left_out(self.title, str(reason))
+
+
+def spread_out(values: list[float], most: int) -> list[float]:
+    """Choose at most `most` values, from the first to the last."""
+    return [values[i] for i in np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
 
 
 def left_out(title: str, reason: str) -> Item:

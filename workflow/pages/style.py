@@ -9,10 +9,6 @@ from matplotlib.figure import Figure
 from mmcore.arrays import Array
 
 BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#A6D4EF"  # from Okabe and Ito's palette
-MU0 = r"$\mu^0$"
-FSTAT_MISMATCH = rf"$\mathcal{{F}}$-statistic mismatch {MU0}"
-SEMI_MAX = r"$\hat\mu_\mathrm{max}$"
-COH_MAX = r"$\tilde\mu_\mathrm{max}$"
 
 
 def panels(
@@ -27,11 +23,3 @@ def ordered_colours(values: list[float]) -> dict[float, Any]:
     """Colour rising values from dark to light."""
     shades = colormaps["viridis"](np.linspace(0, 0.9, len(values)))
     return dict(zip(values, shades, strict=True))
-
-
-def times_title(t_coh_days: float, t_semi_days: float) -> str:
-    return rf"$T_\mathrm{{coh}}$ = {t_coh_days:.3g} d, $T_\mathrm{{semi}}$ = {t_semi_days:.4g} d"
-
-
-def coh_title(coh_max: float) -> str:
-    return f"{COH_MAX} = {coh_max:g}" if coh_max else "no interpolation"

@@ -10,15 +10,14 @@ from distributed import Future
 from distributed.client import FutureCancelledError
 
 from workflow.clusters.locks import Claim
-from workflow.clusters.pool import Pool
+from workflow.clusters.pool import Pool, PoolOpener
 from workflow.clusters.releases import release
-from workflow.driver.campaign_run import PoolOpener
+from workflow.clusters.workers import on_worker
 from workflow.errors import RunError, describe
 from workflow.planning.choosing.candidates import evaluate
 from workflow.planning.folder.journal import Journal
 from workflow.planning.problem import Candidate, Problem, Trial
 from workflow.progress import stage
-from workflow.tasks.tasks import on_worker
 
 POLL_S = 0.05
 MOST_AT_ONCE = 16  # about the size of a round, so more workers would only wait

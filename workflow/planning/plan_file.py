@@ -29,7 +29,6 @@ from mmcore.observation.segments import (
     PAPER_REF_TIME,
     check_detectors,
 )
-from workflow.campaigns.grid_values import Number, Time, Whole
 from workflow.errors import InputError
 from workflow.inputs.noise.curves import NoiseCurve, read_noise_curve
 from workflow.inputs.search.setups import check_ref_time
@@ -37,6 +36,7 @@ from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, sft_length_fault
 from workflow.inputs.text.ranges import read_range
 from workflow.inputs.text.sky import read_sky
 from workflow.inputs.text.toml_files import describe_fault, read_toml, refusal
+from workflow.inputs.text.values import Number, Time, Whole
 from workflow.inputs.times.observing import SFT_SECONDS, OverlapRemark, read_data
 from workflow.inputs.times.segments import split_names
 from workflow.inputs.weave.timings import read_timing

@@ -13,7 +13,7 @@ from mmcore import Setup
 from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
 from workflow.clusters.batch.ledger import cancel_leftover_jobs
 from workflow.clusters.locks import driver_lock
-from workflow.driver.campaign_run import PoolOpener
+from workflow.clusters.pool import PoolOpener
 from workflow.errors import InputError, RunError
 from workflow.planning.choosing import optimiser
 from workflow.planning.choosing.advice import advice

@@ -6,10 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from mmcore.simulation import tally
+from workflow.pages.items import NotEnoughDataError, Table
 from workflow.reduction.comparison import QUOTES, compare_with_paper
 from workflow.reduction.reduction import Reduction
 from workflow.report.offsets import OUTER_SHARE, OffsetStudy
-from workflow.report.results import NotEnoughDataError, Table, label
+from workflow.report.results import label
 
 ABSENT = ["not in this campaign", ""]
 PAPER_ANOMALY = 0.8 / 0.6

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 
 from workflow.campaigns.grid_values import shown
-from workflow.pages.items import Draft, Item, figure, left_out, paragraph, table
+from workflow.pages.items import (
+    Draft,
+    Item,
+    NotEnoughDataError,
+    Table,
+    figure,
+    left_out,
+    paragraph,
+    table,
+)
 from workflow.report import claims, fit_tables, offset_plots, plots
 from workflow.report.offsets import OffsetStudy, offset_study
-from workflow.report.results import (
-    NO_TRIALS,
-    NotEnoughDataError,
-    Results,
-    Table,
-    View,
-    of_kind,
-    view_of,
-)
+from workflow.report.results import NO_TRIALS, Results, View, of_kind, view_of
 
 MAX_KINDS = 4
 PAPER_OFFSET_SETUPS = {3: (1, 120), 4: (3, 240), 5: (5, 360)}  # by the number of the figure

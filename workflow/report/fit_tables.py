@@ -7,8 +7,9 @@ import numpy as np
 from mmcore import Lattice
 from mmcore.arrays import Array
 from mmcore.fits.fitting import cross_validate, prediction_errors, refit
+from workflow.pages.items import NotEnoughDataError, Table
 from workflow.reduction.reduction import POINT_LABELS, Fit, Reduction
-from workflow.report.results import NO_TRIALS, NotEnoughDataError, Table
+from workflow.report.results import NO_TRIALS
 
 MAX_FOLDS = 4
 # The paper's Table III, by dimension: mean and width in Z^n, then in A_n*.

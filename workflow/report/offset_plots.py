@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from workflow.pages import style
+from workflow.pages.items import NotEnoughDataError
+from workflow.report import symbols
 from workflow.report.offsets import PIXELS, OffsetStudy, offset_study
-from workflow.report.results import NotEnoughDataError, Results
+from workflow.report.results import Results
 
 _AXES = {
     "n_a": (r"$\Delta n_a$", ""),
@@ -56,7 +58,7 @@ def draw_pairs(study: OffsetStudy) -> Figure:
             image = axes.pcolormesh(*centres, values, vmin=0, vmax=1, rasterized=True)
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.label_outer()
-    label = f"{style.MU0} (above the diagonal) and {_PREDICTED} (below it)"
+    label = f"{symbols.MU0} (above the diagonal) and {_PREDICTED} (below it)"
     figure.colorbar(image, ax=grid, label=label, shrink=0.7)
     figure.suptitle(_title(study), fontsize=11)
     return figure
@@ -79,8 +81,8 @@ def draw_profiles(study: OffsetStudy) -> Figure:
     for axes, column in zip(grid.flat, study.axes, strict=True):
         label, unit = _scaled(study, column)
         x, mean, low, high, predicted = study.profile(column)
-        axes.fill_between(x / unit, low, high, color=style.SKY, label=f"{style.MU0}, 5% to 95%")
-        axes.plot(x / unit, mean, color=style.BLUE, label=f"{style.MU0}, mean")
+        axes.fill_between(x / unit, low, high, color=style.SKY, label=f"{symbols.MU0}, 5% to 95%")
+        axes.plot(x / unit, mean, color=style.BLUE, label=f"{symbols.MU0}, mean")
         axes.plot(x / unit, predicted, "--", color=style.ORANGE, label=f"{_PREDICTED}, mean")
         axes.set(xlabel=label, ylim=(0, 1))
     grid[0, 0].set_ylabel("mismatch")
@@ -98,5 +100,5 @@ def _scaled(study: OffsetStudy, column: int) -> tuple[str, float]:
 
 def _title(study: OffsetStudy) -> str:
     case = study.case
-    times = style.times_title(*case.layout[:2])
-    return f"{times}, {style.coh_title(case.coh_max)}, $f$ = {case.frequency_hz:g} Hz"
+    times = symbols.times_title(*case.layout[:2])
+    return f"{times}, {symbols.coh_title(case.coh_max)}, $f$ = {case.frequency_hz:g} Hz"

@@ -10,15 +10,9 @@ from matplotlib.ticker import FormatStrFormatter
 
 from mmcore.simulation import tally
 from workflow.pages import style
-from workflow.report.results import (
-    NO_TRIALS,
-    NotEnoughDataError,
-    Results,
-    View,
-    nearest,
-    spread_out,
-    view_of,
-)
+from workflow.pages.items import NotEnoughDataError, spread_out
+from workflow.report import symbols
+from workflow.report.results import NO_TRIALS, Results, View, nearest, view_of
 
 MAX_CURVES = 14
 MAX_PANELS = 6
@@ -54,17 +48,17 @@ def plot_histograms(results: Results) -> Figure:
             height = 0.93 if index % 2 else 0.86
             axes.text(mean, height, f"{semi_max:g}", ha="center", fontsize=7.5, transform=along_top)
         axes.set_title(
-            f"{style.times_title(t_coh, t_semi)}, {style.coh_title(coh_max)}", fontsize=9, y=1
+            f"{symbols.times_title(t_coh, t_semi)}, {symbols.coh_title(coh_max)}", fontsize=9, y=1
         )
         axes.set(xlim=(0, 1), ylim=(0, 1.2 * axes.get_ylim()[1]))
-    figure.supxlabel(style.FSTAT_MISMATCH)
+    figure.supxlabel(symbols.FSTAT_MISMATCH)
     figure.supylabel("probability density")
     handles = [
         Line2D([], [], color=colour, label=f"{value:g}") for value, colour in colours.items()
     ]
     figure.legend(
         handles=handles,
-        title=style.SEMI_MAX,
+        title=symbols.SEMI_MAX,
         loc="outside right center",
         ncols=1 + (len(handles) > 5 * len(rows) + 4),
     )
@@ -89,21 +83,21 @@ def plot_means(results: Results, *, t_semi_days: float = 240) -> Figure:
         t_semi = nearest(view.values_of("t_semi_days", t_coh_days=t_coh), t_semi_days)
         for coh_max, colour in colours.items():
             _draw_means(axes, view, t_coh, t_semi, coh_max, colour)
-        axes.set_title(style.times_title(t_coh, t_semi), y=1)
+        axes.set_title(symbols.times_title(t_coh, t_semi), y=1)
         axes.set(xscale="log", ylim=(0, 1))
         axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.grid(alpha=0.25)
     for axes in grid.flat[len(t_cohs) :]:
         axes.set_visible(False)
-    figure.supxlabel(f"maximum semicoherent metric mismatch {style.SEMI_MAX}")
-    figure.supylabel(f"mean {style.FSTAT_MISMATCH}")
+    figure.supxlabel(f"maximum semicoherent metric mismatch {symbols.SEMI_MAX}")
+    figure.supylabel(f"mean {symbols.FSTAT_MISMATCH}")
     handles = [
         Line2D(
             [], [], color=colour, marker="o" if coh else "s", label=f"{coh:g}" if coh else "none"
         )
         for coh, colour in reversed(colours.items())
     ]
-    figure.legend(handles=handles, title=style.COH_MAX, loc="outside right center", fontsize=9)
+    figure.legend(handles=handles, title=symbols.COH_MAX, loc="outside right center", fontsize=9)
     kinds = [
         Line2D([], [], color="grey", marker="o", linestyle="", label="simulated"),
         Line2D([], [], color="grey", linestyle="--", label="published fit"),
@@ -159,7 +153,7 @@ def plot_residuals(results: Results) -> Figure:
                 x, y = fit.measured[t_coh == days], percent[t_coh == days]
                 axes.plot(x, y, "os^vD"[index % 5], ms=3, color=colour, label=f"{days:.3g} d")
             axes.axhline(0, color="black", linewidth=0.7)
-            axes.set_xlabel(f"simulated {subject} of {style.MU0}")
+            axes.set_xlabel(f"simulated {subject} of {symbols.MU0}")
             axes.set_title("published fit" if published else fit.note or "our refit", fontsize=10)
         row[0].set_ylabel("fit / simulated $-$ 1 (%)")
     step = math.ceil(len(colours) / MAX_CURVES)

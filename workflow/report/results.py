@@ -4,30 +4,21 @@ import copy
 import functools
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.simulation.tally import COUNT
-from workflow.campaigns.cases import Case, Kind
+from workflow.campaigns.cases import Case
+from workflow.inputs.search.labels import Kind
+from workflow.pages.items import NotEnoughDataError
 from workflow.reduction.reduction import Reduction, reduce_checked
 from workflow.store.status import status_object
 from workflow.store.store import Store, StorePath
 
 LABELS = ("t_coh_days", "t_semi_days", "frequency_hz", "semi_max", "coh_max")
 NO_TRIALS = "no case has two trials yet"
-
-
-class NotEnoughDataError(ValueError):
-    """The store cannot support a figure or table. The text says why."""
-
-
-class Table(NamedTuple):
-    """Rows of text and numbers under a header."""
-
-    header: list[str]
-    rows: list[list[str | float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +96,6 @@ def label(case: Case, name: str) -> float:
 
 def nearest(values: list[float], wanted: float) -> float:
     return min(values, key=lambda value: abs(value - wanted))
-
-
-def spread_out(values: list[float], most: int) -> list[float]:
-    """Choose at most `most` values, from the first to the last."""
-    return [values[i] for i in np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
 
 
 def _by_kind(store: Store, reduction: Reduction) -> dict[Kind, list[int]]:

@@ -12,7 +12,7 @@ from mmcore.arrays import Array
 from mmcore.checks import check_integer
 from mmcore.simulation.tally import BINS, HISTOGRAMS, moments
 from mmcore.simulation.trials import MAX_SEED
-from workflow.campaigns.cases import Case
+from workflow.inputs.search.labels import Kind, layout_of
 from workflow.inputs.search.spec import SearchSpec
 from workflow.progress import stage
 from workflow.reduction.paper_data import refitted_mean
@@ -108,9 +108,8 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
     if spec.bank == "weave" and coh_max:  # it would lay another bank, with other templates
         plain_mean = moments(sample(search, (semi_max, 0), seed, trials).tally)[0][0]
 
-    case = Case.of(spec)
-    times = case.layout[:2]
-    fit_mean, fit_std, refit_mean = _fits(case)
+    times = layout_of(setup)[:2]
+    fit_mean, fit_std, refit_mean = _fits(spec)
     return Prediction(
         n_segments=len(setup.segments),
         n_trials=len(values),
@@ -126,19 +125,19 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
         published_fit_mean=fit_mean,
         published_fit_std=fit_std,
         refitted_mean=refit_mean,
-        outside_fit=tuple(_outside_fit(setup, case)),
+        outside_fit=tuple(_outside_fit(spec)),
         notes=(*spec.notes, *notes),
         bin_edges=np.arange(BINS + 1) / BINS,
         counts=tally[HISTOGRAMS][:BINS].astype(int),
     )
 
 
-def _fits(case: Case) -> tuple[float, float, float]:
+def _fits(spec: SearchSpec) -> tuple[float, float, float]:
     """Return the published mean and width, and our refitted mean. Each is NaN where it is void."""
-    times, maxima = case.layout[:2], np.array([case.semi_max, case.coh_max])
+    times, maxima = layout_of(spec.setup)[:2], np.array([spec.semi_max, spec.coh_max])
     if times[0] < FIT_MIN_T_COH_DAYS:
         return math.nan, math.nan, math.nan
-    lattice = case.kind.tiling_lattice
+    lattice = Kind.of(spec).tiling_lattice
     mean = float(published_mean(*times, *maxima * lattice.mean))
     std = math.nan
     if times[0] <= WIDTH_MAX_T_COH_DAYS and times[1] <= WIDTH_MAX_T_SEMI_DAYS:
@@ -147,25 +146,25 @@ def _fits(case: Case) -> tuple[float, float, float]:
     return mean, std if possible else math.nan, float(refitted_mean(*times, *maxima * lattice.mean))
 
 
-def _outside_fit(setup: Setup, case: Case) -> list[str]:
-    layout, lengths = case.layout, np.diff(setup.segments)
+def _outside_fit(spec: SearchSpec) -> list[str]:
+    layout, lengths = layout_of(spec.setup), np.diff(spec.setup.segments)
     ranges = [
         ("T_coh", layout.t_coh_days, 1, 7, " d"),
         ("T_semi", layout.t_semi_days, 120, 360, " d"),
         ("duty cycle", layout.duty_cycle, 0.45, 1, ""),  # the paper's 50%, in whole segments
-        ("frequency", case.frequency_hz, 100, 1000, " Hz"),
-        ("semicoherent maximum", case.semi_max, 0.1, 75.3, ""),
-        ("coherent maximum", case.coh_max or 0.1, 0.1, 75.3, ""),
+        ("frequency", spec.frequency_hz, 100, 1000, " Hz"),
+        ("semicoherent maximum", spec.semi_max, 0.1, 75.3, ""),
+        ("coherent maximum", spec.coh_max or 0.1, 0.1, 75.3, ""),
     ]
     found = [
         f"{name} {value:.3g}{unit} is not in {low:g}-{high:g}{unit}"
         for name, value, low, high, unit in ranges
         if not low * 0.999 <= value <= high * 1.001
     ]
-    if case.semi_max * case.coh_max > 46.5 * 0.9 * 1.001 or (
-        min(case.semi_max, case.coh_max) > 0.9 and case.semi_max * case.coh_max > 2.5 * 2.5
+    if spec.semi_max * spec.coh_max > 46.5 * 0.9 * 1.001 or (
+        min(spec.semi_max, spec.coh_max) > 0.9 and spec.semi_max * spec.coh_max > 2.5 * 2.5
     ):
         found.append("both maxima are large")  # the empty corner of the paper's Table I
     if lengths.max() > 1.01 * lengths.min():
         found.append("unequal segments")
-    return found + case.kind.departures()
+    return found + Kind.of(spec).departures()

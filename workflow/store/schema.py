@@ -8,7 +8,8 @@ import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.simulation.tally import BINS, HISTOGRAMMED, QUANTITIES
-from workflow.campaigns.cases import NO_DATA, Case
+from workflow.campaigns.cases import Case
+from workflow.inputs.search.labels import NO_DATA
 
 FORMAT_NAME = "cw-mismatch store"
 FORMAT_VERSIONS = (1, 2)

@@ -17,6 +17,7 @@ from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
 from workflow.clusters.locks import Claim
 from workflow.clusters.releases import release
+from workflow.clusters.workers import on_worker
 from workflow.store.store import Store
 from workflow.tasks import tasks
 
@@ -100,5 +101,5 @@ class Graph:
         return (f"{name}-{self._token}", *index)
 
     def _add(self, key: Key, function: Callable[..., Any], *inputs: Any) -> TaskRef:
-        self._tasks[key] = Task(key, tasks.on_worker, release(), function, *inputs)
+        self._tasks[key] = Task(key, on_worker, release(), function, *inputs)
         return TaskRef(key)

@@ -1,15 +1,9 @@
 """What workers run. Every task can be repeated, and gives the same result."""
 
-import ctypes
-import functools
 import logging
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from mmcore.arrays import Array
 from mmcore.kernel.fstat import Kernel
@@ -20,7 +14,6 @@ from mmcore.simulation.trials import run_trials
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
 from workflow.clusters.locks import Claim
-from workflow.clusters.releases import require_release
 from workflow.errors import RunError, describe
 from workflow.reduction.reduction import Reduction, merge_row, reduce_cases
 from workflow.reduction.result_tables import write_results
@@ -38,27 +31,6 @@ class Row:
     cases: list[Case]
     seed: int
     spindowns: int  # the most that any case of the campaign has
-
-
-def on_worker(release: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run a task, if this worker is fit to."""
-    require_release(release)
-    tune_process()
-    return function(*arguments)
-
-
-@functools.cache
-def tune_process() -> None:
-    """Give each task one BLAS thread, and stop glibc from handing back NumPy's temporaries.
-
-    Dask's nanny sets MALLOC_TRIM_THRESHOLD_=65536. Each temporary array is then mapped afresh,
-    which makes the kernel several times slower. Doing it here covers users' own clusters too.
-    """
-    threadpool_limits(1, user_api="blas")
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        trim_threshold, mmap_threshold = -1, -3  # from <malloc.h>
-        mallopt(trim_threshold, 64 * 2**20)
-        mallopt(mmap_threshold, 16 * 2**20)
 
 
 def simulate_chunk(claim: Claim, row: Row, chunk: Chunk, searches: list[Search]) -> None:

@@ -6,7 +6,7 @@ import pytest
 from tests.workflow.helpers import MANY
 from workflow import InputError
 from workflow.campaigns.campaign_file import load_campaign
-from workflow.campaigns.cases import Kind
+from workflow.inputs.search.labels import Kind
 
 
 def load(tmp_path, text):

@@ -22,7 +22,11 @@ def test_help_lists_every_command_without_the_slow_imports():
 def test_every_public_name_is_there_but_predict_does_not_wait_for_the_planner():
     code = "import sys, workflow; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert "sensitivity" not in modules and "planning" not in modules
+    assert (
+        "mmcore.costs" not in modules
+        and "mmcore.detection" not in modules
+        and "planning" not in modules
+    )
     assert [getattr(workflow, name).__name__ for name in workflow.__all__] == workflow.__all__
     assert set(workflow.__all__) <= set(dir(workflow)) and not hasattr(workflow, "absent")
 

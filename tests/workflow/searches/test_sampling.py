@@ -9,7 +9,7 @@ from mmcore.observation.geometry import Geometry
 from mmcore.simulation import loudest
 from mmcore.simulation.draws import Stream
 from mmcore.simulation.search import Search
-from workflow.searches import threads
+from workflow.searches import sampling
 
 SETUP = mmcore.paper_setup(1, 180, 8 / 180)
 CASE = {"frequency_hz": 500, "bank": "weave", "seed": 3}
@@ -17,9 +17,9 @@ CASE = {"frequency_hz": 500, "bank": "weave", "seed": 3}
 
 def test_threads_change_no_result(monkeypatch):
     case = {"semi_max": 1.0, "coh_max": 0.1, "trials": 700, **CASE}
-    monkeypatch.setattr(threads, "_cores", lambda: 2)
+    monkeypatch.setattr(sampling, "_cores", lambda: 2)
     shared = workflow.predict(SETUP, **case)
-    monkeypatch.setattr(threads, "_cores", lambda: 1)
+    monkeypatch.setattr(sampling, "_cores", lambda: 1)
     assert (shared.mean, shared.notes) == (workflow.predict(SETUP, **case).mean, ())
     assert shared.mean == pytest.approx(mmcore.simulate(SETUP, **case).mu_fstat.mean(), abs=1e-6)
 

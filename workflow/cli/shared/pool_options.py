@@ -14,7 +14,7 @@ from workflow.errors import InputError
 
 if TYPE_CHECKING:
     from workflow.clusters.batch.sites import Site
-    from workflow.driver.campaign_run import PoolOpener
+    from workflow.clusters.pool import PoolOpener
 
 MAX_WORKERS = 10_000
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmcore.constants import DAY_S
-from workflow.campaigns.cases import layout_of
+from workflow.inputs.search.labels import layout_of
 from workflow.inputs.search.spec import SearchSpec
 
 _BANKS = {"paper": "the nearest template", "weave": "the loudest template"}

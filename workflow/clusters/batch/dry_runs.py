@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from workflow.clusters.batch.job_scripts import example_script
-from workflow.clusters.batch.ledger import PROLOGUE_FILE, logs_folder
+from workflow.clusters.batch.ledger import PROLOGUE_FILE
 from workflow.clusters.batch.sites import Site
+from workflow.clusters.locks import logs_folder
 from workflow.clusters.systems.queues import QueueError
 from workflow.errors import InputError
 from workflow.progress import say

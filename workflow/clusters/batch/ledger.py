@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from workflow.clusters.locks import logs_folder
 from workflow.clusters.systems.htcondor import HTCondor
 from workflow.clusters.systems.queues import Entry, Queue, QueueError, State
 from workflow.clusters.systems.slurm import Slurm
@@ -15,14 +16,6 @@ QUEUES: dict[str, type[Queue]] = {"slurm": Slurm, "htcondor": HTCondor}
 PROLOGUE_FILE = "prologue.sh"
 PAUSES_S = (1, 2, 4, 8)  # before each look at whether cancelled jobs have left
 _FILE = "open-jobs.jsonl"
-
-
-def logs_folder(root: Path) -> Path:
-    """Return where each run gets a folder: beside the store, or in it if nothing else is ours."""
-    root = root.resolve()
-    beside = root.parent / f"{root.name}.logs"
-    usable = os.access(beside, os.F_OK) or os.access(root.parent, os.W_OK)  # neither can raise
-    return beside if usable else root / "logs"
 
 
 class Ledger:

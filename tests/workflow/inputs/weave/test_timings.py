@@ -17,7 +17,7 @@ RESULT = TIMED_FOLDER / "small-ffts.fits.gz"
 
 @functools.cache
 def calibrated(name):
-    result = TIMED_FOLDER / "demod.fits.gz" if name.endswith("demod") else RESULT
+    result = TIMED_FOLDER / "demod.fits.gz" if REAL[name]["case"].get("demodulates") else RESULT
     return our_cost(REAL[name]["case"], timing=result)
 
 
