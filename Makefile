@@ -4,15 +4,21 @@ STORE ?= results/paper.zarr
 REPORT ?= results/report
 BIN = $(VENV)/bin
 
-.PHONY: run test test-batch lint lalsuite
+.PHONY: run test test-weave test-batch lint lalsuite
 
 # The paper's grid at 256 trials a case, and its report.
 run: $(VENV)/has-package
 	"$(BIN)/mismatch" run paper --trials 256 --store "$(STORE)"
 	@"$(BIN)/mismatch" report "$(STORE)" --output "$(REPORT)"
 
+PYTEST = "$(BIN)/python" -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
+
 test: $(VENV)/has-dev $(VENV)/has-lalsuite
-	"$(BIN)/python" -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) -m "not weave" $(PYTEST_ARGS)
+
+# Whole searches through the real lalpulsar_Weave.
+test-weave: $(VENV)/has-dev $(VENV)/has-lalsuite
+	$(PYTEST) -m "weave and not batch" $(PYTEST_ARGS)
 
 # The tests that `make test` skips. They need root, and the Debian packages that .ci/run installs.
 test-batch: $(VENV)/has-dev $(VENV)/has-lalsuite

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from workflow.driver.api import open_store, run_campaign
 from workflow.errors import InputError, RunError
 from workflow.inputs.search.setups import cut_setup, read_setup
+from workflow.inputs.sfts.survey import read_sfts
 from workflow.inputs.text.sky import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from mmcore.costs.totals import Cost
     from workflow.planning.api import plan
     from workflow.planning.result import Plan
+    from workflow.reduction.surface import surface
     from workflow.searches.cost import cost
     from workflow.searches.depth import Depth, depth
 
@@ -29,6 +31,7 @@ _LATER = {
     "depth": "workflow.searches.depth",
     "Plan": "workflow.planning.result",
     "plan": "workflow.planning.api",
+    "surface": "workflow.reduction.surface",
 }
 
 __all__ = [
@@ -46,11 +49,13 @@ __all__ = [
     "plan",
     "predict",
     "read_setup",
+    "read_sfts",
     "read_sky",
     "refitted_mean",
     "refitted_std",
     "run_campaign",
     "show_progress",
+    "surface",
 ]
 
 

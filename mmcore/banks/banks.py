@@ -147,6 +147,10 @@ class Banks:
         """Return the first bank's basis vectors, as columns of offsets in the northern disc."""
         return math.sqrt(max_mismatch) * self._from_whitened[0] @ self.lattice.generator
 
+    def whitening(self) -> Array:
+        """Return the root of the first bank's true metric."""
+        return self._whitening[0]
+
     def separations(self, offsets: Array) -> Array:
         """Whiten the spins of the first bank's offsets, (3 + spindowns, M), and not their sky."""
         return np.vstack([offsets[:2], self._whitening[0, 2:, 2:] @ offsets[2:]])

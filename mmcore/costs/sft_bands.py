@@ -8,8 +8,7 @@ from mmcore.arrays import Array
 
 DOPPLER_MARGIN = 1.06e-4  # of the frequency, which LALSuite loads on each side of a band
 KERNEL_BINS = 8  # SFT bins on each side, and samples in the resampling's interpolation
-MEDIAN_BINS = 101  # of the running median
-SPARE_BINS = KERNEL_BINS + MEDIAN_BINS // 2 + 1  # loaded on each side
+SPARE_BINS = KERNEL_BINS + 51  # loaded on each side, with half of the running median's
 
 
 def covering_band_hz(ranges: Array, elapsed_s: Array) -> Array:
@@ -43,3 +42,10 @@ def padded_length_s(length_s: Array, step_hz: float) -> Array:
 def fft_samples(rate_hz: Array, padded_s: Array) -> Array:
     """Return the FFT's length, which is a power of two."""
     return np.exp2(np.ceil(np.log2(np.ceil(rate_hz * padded_s))))
+
+
+def margin_hz(ranges: Array, elapsed_s: Array, sft_seconds: float) -> float:
+    """Return how far the SFTs must reach beyond the band of unpadded ranges, (spins, 2)."""
+    top_hz = ranges[0, 1]
+    low, high = covering_band_hz(np.vstack([[top_hz] * 2, ranges[1:]])[None], elapsed_s)
+    return float(max(top_hz - low.min(), high.max() - top_hz) + (SPARE_BINS + 2) / sft_seconds)

@@ -12,7 +12,7 @@ from mmcore.costs.counting.coherent_rows import Effort
 from mmcore.costs.jobs import Job, job_of
 from mmcore.costs.ranges import Division, Ranges
 from mmcore.costs.resources import Data, Load, load_of
-from mmcore.costs.sft_bands import SPARE_BINS, covering_band_hz
+from mmcore.costs.sft_bands import margin_hz
 from mmcore.costs.timing import Timing
 from mmcore.observation.segments import Setup
 
@@ -237,13 +237,10 @@ class CostModel:
         return self._data.sfts.sum() * (each.reread_sft + toplist * each.recalculate)
 
     def _margin_hz(self, sample: Sample) -> float:
-        top_hz, spindowns = self.ranges.band_hz[1], self.ranges.whole[1:]
-        low, high = covering_band_hz(
-            np.vstack([[top_hz] * 2, spindowns])[None], self._data.elapsed_s
-        )
-        drift_hz = max(top_hz - low.min(), high.max() - top_hz)
         padding_hz = REACH_ROOM * max(job.reach_hz for job in sample.jobs)
-        return float(drift_hz + padding_hz + (SPARE_BINS + 2) / self._data.sft_seconds)
+        return (
+            margin_hz(self.ranges.whole, self._data.elapsed_s, self._data.sft_seconds) + padding_hz
+        )
 
 
 def _nodes(count: int, most: int) -> tuple[Array, Array]:

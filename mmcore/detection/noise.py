@@ -55,7 +55,7 @@ def noisy_sums(
     for run in runs:
         data = np.array([block.data(run), run.scan.noise(random, trials)])
         terms = np.array(
-            [sum(map(_terms, run.scan.amplitudes(*each, data))) for each in columns(run.segments)]
+            [sum(map(terms_of, run.scan.amplitudes(*each, data))) for each in columns(run.segments)]
         )
         count = len(geometry.order[run.segments])
         terms[:, 3] = (terms[:, 3] - 4 * count) * math.sqrt(run.whole / count)
@@ -64,7 +64,8 @@ def noisy_sums(
     return Sums(signal, real + 1j * imaginary, noise + 4 * len(geometry.order))
 
 
-def _terms(amplitudes: Array) -> Array:
+def terms_of(amplitudes: Array) -> Array:
+    """Return |s|^2, Re and Im of s* n, and |n|^2, from the amplitudes of a signal and of noise."""
     s, n = amplitudes
     turned = summed(s[:, :, 0], n[:, :, 1]) - summed(s[:, :, 1], n[:, :, 0])
     return np.array([summed(s, s), summed(s, n), turned, summed(n, n)])

@@ -67,6 +67,14 @@ class Scan:
         coefficients = self._to_basis[:, None] @ envelope[:, :, 0] * scales[:, None, None]
         return self._weighted_response @ coefficients
 
+    def along(self, patterns: Array, amplitudes: Array) -> Array:
+        """Return the data in which a template of zero phase has these amplitudes, and no more.
+
+        `patterns` is its a_j and b_j, and `amplitudes` is (B, 2 patterns, Re and Im, M).
+        """
+        plane = _orthonormal(transform(self._to_basis, patterns))
+        return self._weighted_response @ np.einsum("pjbm,bpcm->bcjm", plane, amplitudes)
+
     def noise(self, random: np.random.Generator, trials: int) -> Array:
         """Return Gaussian noise, in which each template's 2F is chi-squared with 4 degrees."""
         count, detectors, _ = self._shape

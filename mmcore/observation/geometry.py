@@ -21,7 +21,7 @@ from mmcore.observation.motion import Motion
 from mmcore.observation.pivots import Pivots
 from mmcore.observation.quadrature import gauss_rule
 from mmcore.observation.segments import Setup
-from mmcore.observation.windows import Windows
+from mmcore.observation.windows import Windows, weighted
 
 GRAM_FLOOR = 1e-10  # of the largest eigenvalue. Minutes of data cannot tell five components apart.
 
@@ -61,8 +61,7 @@ class Geometry:
         )
         self.motion = Motion(setup.segments[self.order], setup.detectors)
         self.windows, self.exposure_s = None, 2 * self.motion.half_length_s
-        if setup.data and setup.has_gaps:
-            observed = list(setup.data.values())
+        if observed := _weighted_times(setup):
             self.windows = Windows(setup.segments[self.order], observed, self.detector_weights)
             self.exposure_s = self.exposure_s * self.windows.coverage
         phase, response = zip(*map(self._factorise, self.batches(16)), strict=True)
@@ -144,6 +143,13 @@ class Geometry:
             return triangular_root(rows)
 
         return factor(self._phase_terms(segments, x)), factor(self.motion.response(segments, x))
+
+
+def _weighted_times(setup: Setup) -> list[Array] | None:
+    """Return each detector's intervals, with their weights if those vary. Without gaps, None."""
+    if setup.noise:
+        return list(weighted(setup.noise).values())
+    return list(setup.data.values()) if setup.data and setup.has_gaps else None
 
 
 def _strided(whole: slice, step: float) -> list[slice]:

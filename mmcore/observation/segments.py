@@ -49,6 +49,10 @@ class Setup:
         overlap, and reach outside the segments. A segment may lack a detector, but not all of them.
         The F-statistic uses only these times. The metrics ignore the gaps, as lalpulsar_Weave's do.
         By default every detector observes throughout every segment.
+    noise
+        In place of `sensitivities` and `data`, for noise that drifts: each detector's name, and
+        (n, 3) rows of a start, an end and sqrt(S_n) between them. The F-statistic weights each
+        time by 1 / S_n, as lalpulsar_Weave's does. Where rows overlap, the later one counts.
     """
 
     segments: Array
@@ -57,6 +61,7 @@ class Setup:
     spindowns: int
     sensitivities: tuple[float, ...]
     data: dict[str, Array] | None  # merged, and cut to the segments
+    noise: dict[str, Array] | None  # in order, disjoint, and cut to the segments
 
     def __init__(
         self,
@@ -67,15 +72,19 @@ class Setup:
         *,
         sensitivities: Sequence[float] | None = None,
         data: Mapping[str, ArrayLike] | None = None,
+        noise: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        if not isinstance(data, Mapping | None):
+        if not (isinstance(data, Mapping | None) and isinstance(noise, Mapping | None)):
             raise ValueError("data must map each detector's name to its observing times")
+        stretches = noise and {name: _check_noise(name, rows) for name, rows in noise.items()}
+        if stretches:
+            data = {name: rows[:, :2] for name, rows in stretches.items()}
         if detectors is None:
             detectors = ("H1", "L1") if data is None else tuple(data)
         times, names = _check_segments(segments), check_detectors(detectors)
         if ref_time is None:
             ref_time = (times.min() + times.max()) / 2
-        checked = {
+        checked: dict[str, Any] = {
             "segments": times,
             "detectors": names,
             "ref_time": check_number("ref_time", ref_time, 0, MAX_GPS_TIME),
@@ -83,8 +92,11 @@ class Setup:
             "sensitivities": check_sensitivities(sensitivities, names),
             "data": None if data is None else _check_data(data, names, times),
         }
+        checked["noise"] = {x: pieces(stretches[x], times)[0] for x in names} if stretches else None
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if stretches and min(self.sensitivities) < 1:
+            raise ValueError("the noise gives the detectors' sensitivities; do not give both")
         for row in np.flatnonzero(self.observed_s.max(axis=1) < MIN_SEGMENT_S):
             fault = f"{times[row, 0]:.15g} to {times[row, 1]:.15g} holds no data of any detector"
             raise SegmentError(fault, (int(row),))
@@ -101,6 +113,14 @@ class Setup:
         if self.data is None:
             return np.tile(np.diff(self.segments), len(self.detectors))
         return np.hstack([np.diff(time_before(each, self.segments)) for each in self.data.values()])
+
+    @property
+    def asd(self) -> float | None:
+        """With `noise`, the root of S_n's harmonic mean over all the data in the segments."""
+        if self.noise is None:
+            return None
+        starts, ends, levels = np.vstack(list(self.noise.values())).T
+        return float(np.average(levels**-2, weights=ends - starts) ** -0.5)
 
     @property
     def has_gaps(self) -> bool:
@@ -195,6 +215,18 @@ def _check_data(
         checked[name] = merged(pieces(merged(rows[rows[:, 1] > rows[:, 0]]), segments)[0])
         checked[name].flags.writeable = False
     return checked
+
+
+def _check_noise(name: str, values: ArrayLike) -> Array:
+    rows = check_finite(f"noise[{name!r}]", values)
+    rows = check_rows(f"noise[{name!r}]", rows, 3) if rows.size else np.empty((0, 3))
+    if (rows[:, 2] <= 0).any() or (rows[:, 1] < rows[:, 0]).any():
+        raise ValueError(
+            f"noise[{name!r}] must have rows of a start, a later end, and a level above 0"
+        )
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    rows[:-1, 1] = np.minimum(rows[:-1, 1], rows[1:, 0])
+    return rows[rows[:, 1] > rows[:, 0]]
 
 
 def check_sensitivities(values: Sequence[float] | None, names: Sequence[str]) -> tuple[float, ...]:

@@ -1,11 +1,12 @@
 """When each detector observed, and averages over those times alone.
 
 An *interval* list is (n, 2) starts and ends in GPS seconds. A merged one is sorted and disjoint.
+Disjoint intervals may have a third column, such as the weight with which their time counts.
 """
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,13 +26,22 @@ def merged(intervals: ArrayLike) -> Array:
     return np.c_[np.r_[starts[:1], starts[breaks + 1]], np.r_[ends[breaks], ends[-1:]]]
 
 
+def weighted(noise: Mapping[str, Array]) -> dict[str, Array]:
+    """Turn each detector's rows of start, end and sqrt(S_n) into intervals of mean weight one."""
+    starts, ends, levels = np.vstack(list(noise.values())).T
+    mean = np.average(levels**-2, weights=ends - starts)
+    return {name: np.c_[rows[:, :2], rows[:, 2] ** -2 / mean] for name, rows in noise.items()}
+
+
 def time_before(intervals: Array, times: ArrayLike) -> Array:
     """Return how many seconds of some merged intervals lie before each of `times`."""
     if not len(intervals):
         return np.zeros(np.shape(times))
     starts, lengths = intervals[:, 0], intervals[:, 1] - intervals[:, 0]
     last = np.maximum(np.searchsorted(starts, np.asarray(times), side="right") - 1, 0)
-    return (np.cumsum(lengths) - lengths)[last] + (times - starts[last]).clip(0, lengths[last])
+    weights = intervals[:, 2] if intervals.shape[1] > 2 else np.ones(len(starts))
+    whole = np.cumsum(lengths * weights) - lengths * weights
+    return whole[last] + weights[last] * (times - starts[last]).clip(0, lengths[last])
 
 
 def pieces(intervals: Array, segments: Array) -> tuple[Array, Array]:
@@ -40,7 +50,9 @@ def pieces(intervals: Array, segments: Array) -> tuple[Array, Array]:
     counts = np.searchsorted(intervals[:, 0], segments[:, 1], side="left") - first
     owners = np.repeat(np.arange(len(segments)), counts)
     rows = np.arange(counts.sum()) + (first - np.cumsum(counts) + counts)[owners]
-    return intervals[rows].clip(segments[owners, :1], segments[owners, 1:]), owners
+    cut = intervals[rows]
+    cut[:, :2] = cut[:, :2].clip(segments[owners, :1], segments[owners, 1:])
+    return cut, owners
 
 
 class Windows:
@@ -49,23 +61,25 @@ class Windows:
     Attributes
     ----------
     coverage
-        (N,). The share of each segment that was observed, as a weighted mean over detectors.
+        (N,). The share of each segment that was observed, as a weighted mean over times and
+        detectors.
     """
 
     def __init__(self, segments: Array, data: Sequence[Array], detector_weights: Array) -> None:
         self._count, self._detectors = len(segments), len(data)
         self._known: dict[tuple[object, ...], Array] = {}
-        edges, owners = [], []
+        edges, owners, weights = [], [], []
         for detector, intervals in enumerate(data):
             times, rows = pieces(intervals, segments)
             starts, ends = segments[rows, :1], segments[rows, 1:]
-            edges.append(2 * (times - starts) / (ends - starts) - 1)
+            edges.append(2 * (times[:, :2] - starts) / (ends - starts) - 1)
+            weights.append(times[:, 2] if times.shape[1] > 2 else np.ones(len(times)))
             owners.append(rows * len(data) + detector)
         order = np.argsort(np.concatenate(owners), kind="stable")
         self._edges, self._owners = np.concatenate(edges)[order], np.concatenate(owners)[order]
-        shares = np.bincount(
-            self._owners, np.diff(self._edges)[:, 0] / 2, len(segments) * len(data)
-        )
+        self._weights = np.concatenate(weights)[order]
+        lengths = self._weights * np.diff(self._edges)[:, 0] / 2
+        shares = np.bincount(self._owners, lengths, len(segments) * len(data))
         self.coverage = shares.reshape(-1, len(data)) @ detector_weights
 
     def rule(
@@ -95,10 +109,12 @@ class Windows:
         edges = ((self._edges[rows] + 1) * panels - 2 * panel - 1).clip(-1, 1)
         inside = edges[:, 1] > edges[:, 0]
         edges, owners = edges[inside], np.searchsorted(chosen, self._owners[rows[inside]])
-        moments = np.zeros((len(chosen), degree + 1))
+        moments, weights = np.zeros((len(chosen), degree + 1)), self._weights[rows[inside]]
         for part in slices(len(edges), EDGES_AT_ONCE):
             present, starts = np.unique(owners[part], return_index=True)
-            moments[present] += np.add.reduceat(_rises(edges[part], degree), starts, axis=1).T
+            rises = _rises(edges[part], degree)
+            rises *= weights[part]
+            moments[present] += np.add.reduceat(rises, starts, axis=1).T
         return moments.reshape(-1, self._detectors, degree + 1)
 
 

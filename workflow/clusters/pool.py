@@ -37,7 +37,7 @@ class Pool:
     def __init__(self, client: Client) -> None:
         self.client = client
         self.threads = 0
-        self._reach = Reach(client)
+        self.reach = Reach(client)
         self._next_look = self._next_reminder = 0.0
         self._progress = 0, time.monotonic()  # the tasks finished, and since when
 
@@ -46,13 +46,13 @@ class Pool:
         now = time.monotonic()
         if now < self._next_look:
             return
-        self._next_look = now + LOOK_INTERVAL_S / (1 if self._reach.reached else 20)
+        self._next_look = now + LOOK_INTERVAL_S / (1 if self.reach.reached else 20)
         try:
             threads = self.client.nthreads()
         except Exception as error:
             raise PoolError(f"the Dask scheduler was lost: {describe(error)}") from error
         self.threads = sum(threads.values())
-        if lost := self._reach.update(threads):
+        if lost := self.reach.update(threads):
             self._drop(lost)
         if not self.threads and now >= self._next_reminder:
             self._next_reminder = now + REMINDER_INTERVAL_S
@@ -79,7 +79,7 @@ class Pool:
         return all(answers)
 
     def _probe(self, claim: Claim) -> list[bool]:
-        if not (workers := list(self._reach.reached)):
+        if not (workers := list(self.reach.reached)):
             return []
         answers = self.client.run(
             on_worker, release(), claim.visible, workers=workers, on_error="return"

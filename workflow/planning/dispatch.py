@@ -36,7 +36,7 @@ class Dispatcher:
     def __init__(
         self, problem: Problem, journal: Journal, claim: Claim, open_pool: PoolOpener
     ) -> None:
-        self._problem, self._journal = replace(problem, curves={}), journal
+        self._problem, self._journal = _light(problem), journal
         self._claim, self._open_pool = claim, open_pool
         self._pool: Pool | None = None
         self.stack = contextlib.ExitStack()  # closing it stops the pool
@@ -78,3 +78,8 @@ def _result(future: Future) -> Candidate | None:
         if isinstance(error, TimeoutError) and future.status != "error":
             return None
         raise RunError(f"a candidate failed: {describe(error)}") from error
+
+
+def _light(problem: Problem) -> Problem:
+    """Leave out what candidates do not need, since the problem travels with each."""
+    return replace(problem, curves={}, sfts=problem.sfts and replace(problem.sfts, weights={}))

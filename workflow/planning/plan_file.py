@@ -18,9 +18,10 @@ from pydantic import (
     model_validator,
 )
 
+from mmcore.arrays import Array
 from mmcore.constants import DAY_S
 from mmcore.costs.ranges import SPINDOWN_NAMES, Ranges
-from mmcore.costs.sft_bands import DOPPLER_MARGIN
+from mmcore.costs.sft_bands import DOPPLER_MARGIN, margin_hz
 from mmcore.costs.timing import Timing
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.segments import (
@@ -33,6 +34,8 @@ from workflow.errors import InputError
 from workflow.inputs.noise.curves import NoiseCurve, read_noise_curve
 from workflow.inputs.search.setups import check_ref_time
 from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, sft_length_fault
+from workflow.inputs.sfts.patterns import find_files
+from workflow.inputs.sfts.survey import Sfts, survey
 from workflow.inputs.text.ranges import read_range
 from workflow.inputs.text.sky import read_sky
 from workflow.inputs.text.toml_files import describe_fault, read_toml, refusal
@@ -41,13 +44,16 @@ from workflow.inputs.times.observing import SFT_SECONDS, OverlapRemark, read_dat
 from workflow.inputs.times.segments import split_names
 from workflow.inputs.weave.timings import read_timing
 from workflow.planning.problem import Problem
-from workflow.planning.runs import FutureRun, ObservedRun
+from workflow.planning.runs import FutureRun, ObservedRun, SftRun
 from workflow.searches.cost import ranges_of
 
 PlanSource = str | os.PathLike[str] | Mapping[str, Any]
 
 EXAMPLE = Path(__file__).with_name("example.toml")
 _FUTURE_KEYS = ("t_semi_days", "duty_cycle", "detectors", "ref_time")
+_NO_DATA = (
+    'give sft_files, or each detector\'s times, as H1 = "H1.txt", or t_semi_days and detectors'
+)
 _WORDING = {
     "model_type": "must be a table, not {given}",
     "dict_type": 'must be a table such as {H1 = "H1.txt"}, not {given}',
@@ -131,10 +137,8 @@ class _Data(_Table):
         given = [key for key in _FUTURE_KEYS if getattr(self, key) and key != "ref_time"]
         if self.files and given:
             raise ValueError(f"{given[0]} is for a run still to come, and not for detectors' files")
-        if not (self.files or (self.t_semi_days and self.detectors)):
-            raise ValueError(
-                'give each detector\'s times, as H1 = "H1.txt", or t_semi_days and detectors'
-            )
+        if (self.t_semi_days or self.duty_cycle) and not (self.t_semi_days and self.detectors):
+            raise ValueError(_NO_DATA)
         check_ref_time(self.ref_time)
         return self
 
@@ -144,6 +148,7 @@ class _Plan(_Table):
     memory_gb: Positive | None = None
     job_hours: Positive | None = None
     false_alarms: Annotated[Number, Field(ge=1e-12)] = 1
+    outliers: Annotated[Number, Field(ge=1e-12, le=1e9)] | None = None
     confidence: Annotated[Number, Field(ge=0.1, le=0.99)] = 0.9
     t_coh_days: Ends | None = None
     sft_seconds: Annotated[Number, Field(ge=10, le=14_400)] = SFT_SECONDS
@@ -153,6 +158,14 @@ class _Plan(_Table):
     data: _Data
     target: _Target
     asd: dict[str, Annotated[Path, BeforeValidator(_level_or_file)]] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if {"outliers", "false_alarms"} <= self.model_fields_set and self.outliers:
+            raise ValueError("outliers and false_alarms each set the threshold; give one of them")
+        if not (self.data.files or self.data.t_semi_days or self.sft_files):
+            raise ValueError(f"data: {_NO_DATA}")
+        return self
 
 
 _KEYS = {
@@ -191,10 +204,17 @@ def load_plan(source: PlanSource) -> Problem:
 
 def _problem(plan: _Plan, folder: Path) -> Problem:
     target, ranges = plan.target, plan.target.ranges()
-    if fault := sft_length_fault(plan.sft_seconds, ranges.band_hz[1] * (1 + 2 * DOPPLER_MARGIN)):
-        raise ValueError(f"sft_seconds: {fault}")
-    run, remarks = _run(plan, folder)
-    curves = _curves(plan, run.detectors, folder)
+    sfts = _sfts(plan, ranges, folder)
+    seconds = sfts.seconds if sfts else plan.sft_seconds
+    if fault := sft_length_fault(seconds, ranges.band_hz[1] * (1 + 2 * DOPPLER_MARGIN)):
+        raise ValueError(f"{'sft_files' if sfts else 'sft_seconds'}: {fault}")
+    run, remarks = (
+        (SftRun.in_band(sfts, ranges.band_hz), sfts.notes) if sfts else _run(plan, folder)
+    )
+    for remark in remarks:
+        if isinstance(remark, OverlapRemark):
+            raise ValueError(remark)
+    curves = sfts.curves if sfts else _curves(plan, run.detectors, folder)
     noise = {name: curves[name].asd_over(*ranges.band_hz) for name in sorted(curves)}
     if noise and math.isinf(min(noise.values())):
         raise ValueError(
@@ -207,7 +227,7 @@ def _problem(plan: _Plan, folder: Path) -> Problem:
         false_alarms=plan.false_alarms,
         confidence=plan.confidence,
         lengths_s=_lengths_s(plan.t_coh_days),
-        sft_seconds=plan.sft_seconds,
+        sft_seconds=seconds,
         timing=read_timing(folder / plan.timing.expanduser()) if plan.timing else Timing(),
         seed=plan.seed,
         run=run,
@@ -215,7 +235,9 @@ def _problem(plan: _Plan, folder: Path) -> Problem:
         ranges=ranges,
         chooses_spindowns=bool(target.age_years and not target.spindowns),
         noise=noise,
-        ref_time=plan.data.ref_time if plan.data.files else None,
+        ref_time=None if plan.data.t_semi_days else plan.data.ref_time,
+        outliers=plan.outliers,
+        sfts=sfts,
         curves=curves,
         sft_files=plan.sft_files and ";".join(map(os.path.expanduser, plan.sft_files.split(";"))),
         sft_folder=str(folder.absolute()) if plan.sft_files else ".",
@@ -223,13 +245,28 @@ def _problem(plan: _Plan, folder: Path) -> Problem:
     )
 
 
+def _sfts(plan: _Plan, ranges: Ranges, folder: Path) -> Sfts | None:
+    """Read the SFTs, unless the plan has times of its own. Their search must fit in them."""
+    if plan.data.files or plan.data.t_semi_days or not plan.sft_files:
+        return None
+    if plan.asd:
+        raise ValueError("asd: without [data], the noise comes from sft_files; leave out [asd]")
+
+    def margin(span: Array, seconds: float) -> float:
+        return margin_hz(ranges.whole, span - (plan.data.ref_time or span.mean()), seconds)
+
+    sfts = survey(find_files(plan.sft_files, folder), ranges.band_hz, margin, plan.data.detectors)
+    if "sft_seconds" in plan.model_fields_set and plan.sft_seconds != sfts.seconds:
+        raise ValueError(
+            f"sft_seconds is {plan.sft_seconds:g}, but the SFTs last {sfts.seconds:g} s"
+        )
+    return sfts
+
+
 def _run(plan: _Plan, folder: Path) -> tuple[ObservedRun | FutureRun, tuple[str, ...]]:
     data = plan.data
     if data.files:
         times, remarks = read_data(data.files, plan.sft_seconds, folder, whole_sfts=True)
-        for remark in remarks:
-            if isinstance(remark, OverlapRemark):
-                raise ValueError(remark)
         return ObservedRun.of(times, plan.sft_seconds), remarks
     assert data.t_semi_days and data.detectors
     middle, names = round(data.ref_time or PAPER_REF_TIME), tuple(sorted(data.detectors))

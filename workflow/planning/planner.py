@@ -17,11 +17,13 @@ from workflow.clusters.pool import PoolOpener
 from workflow.errors import InputError, RunError
 from workflow.planning.choosing import optimiser
 from workflow.planning.choosing.advice import advice
-from workflow.planning.choosing.candidates import search_of
+from workflow.planning.choosing.candidates import gains_of, search_of, spec_of
 from workflow.planning.choosing.optimiser import Optimiser, Outcome
+from workflow.planning.choosing.outliers import Outliers
 from workflow.planning.dispatch import Dispatcher
 from workflow.planning.folder.commands import SCRIPTS, recipe_of, write_commands
 from workflow.planning.folder.journal import JOURNAL, Journal
+from workflow.planning.folder.noise import CURVE_FILE, LEVELS_FILE, write_noise
 from workflow.planning.folder.page import write_candidates, write_page
 from workflow.planning.folder.reading import PLAN_FILE, has_begun, read_plan
 from workflow.planning.problem import Problem
@@ -73,6 +75,7 @@ def _check_folder(folder: Path, problem: Problem) -> None:
         raise InputError(f"{folder} is a file, but the output must be a folder")
     if not (folder / JOURNAL).exists():
         stamps = [f"{name}-timestamps.txt" for name in problem.run.detectors]
+        stamps += [CURVE_FILE, *map(LEVELS_FILE.format, problem.run.detectors)]
         pictures = [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
         if taken := [name for name in (*_OUTPUTS, *stamps, *pictures) if (folder / name).exists()]:
             raise InputError(f"{folder} is no plan's, and its {taken[0]} would be overwritten")
@@ -102,6 +105,7 @@ def _write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
     with tempfile.TemporaryDirectory(".partial", ".", folder) as name:
         drafts = Path(name)
         write_commands(drafts, problem, ranges, plan)
+        write_noise(drafts, problem, plan)
         write_candidates(drafts / "candidates.csv", outcome)
         (drafts / PLAN_FILE).write_text(json.dumps(plan_object(plan), indent=2) + "\n")
         write_page(drafts, problem, ranges, outcome, plan)
@@ -120,6 +124,8 @@ def _record(folder: Path, problem: Problem, outcome: Outcome, setup: Setup, rang
     winner, layout = outcome.winner, outcome.trial.layout
     assert winner.cost is not None
     notes = [*problem.remarks, *advice(problem, layout, setup, ranges, winner), *winner.notes]
+    spec = spec_of(problem, setup, winner.semi_max, winner.coh_max)
+    outliers = Outliers(spec, ranges, winner.cost, gains_of(problem), seed=outcome.trial.seed)
     return Plan(
         setup=setup,
         n_segments=winner.n_segments,
@@ -136,6 +142,7 @@ def _record(folder: Path, problem: Problem, outcome: Outcome, setup: Setup, rang
         frequency_hz=float(np.mean(ranges.band_hz)),
         threshold=winner.threshold,
         false_alarm=winner.false_alarm,
+        expected_outliers=outliers.over(winner.threshold),
         h0=1 / winner.merit if problem.noise else None,
         budget_core_hours=problem.budget_core_hours,
         core_hours=winner.cost.total_core_hours,

@@ -11,6 +11,7 @@ from mmcore.costs.ranges import Division, Ranges
 from mmcore.costs.timing import Timing
 from mmcore.costs.totals import Cost
 from workflow.inputs.noise.curves import NoiseCurve
+from workflow.inputs.sfts.survey import Sfts
 from workflow.planning.runs import FutureRun, Layout, ObservedRun
 
 
@@ -28,6 +29,10 @@ class Problem:
         Each detector's sqrt(S) over the band. It is empty without noise curves.
     ref_time
         The epoch of the ranges, if the user gave one for real data. Otherwise it is mid-span.
+    outliers
+        The peaks of noise to let pass, if those and not `false_alarms` set the threshold.
+    sfts
+        What the SFT files say, if the plan is made from them.
     """
 
     budget_core_hours: float
@@ -45,6 +50,8 @@ class Problem:
     chooses_spindowns: bool
     noise: dict[str, float]
     ref_time: float | None = None
+    outliers: float | None = None
+    sfts: Sfts | None = None
     curves: dict[str, NoiseCurve] = field(default_factory=dict)
     sft_files: str | None = None
     sft_folder: str = "."
@@ -60,6 +67,7 @@ class Problem:
             "memory_bytes": self.memory_bytes,
             "job_hours": self.job_hours,
             "false_alarms": self.false_alarms,
+            "outliers": self.outliers,
             "confidence": self.confidence,
             "lengths_s": self.lengths_s,
             "sft_seconds": self.sft_seconds,
@@ -73,10 +81,10 @@ class Problem:
             "chooses_spindowns": self.chooses_spindowns,
             "noise": self.noise,
         }
-        return {name: _digest(value) for name, value in facts.items()}
+        return {name: digest_of(value) for name, value in facts.items()}
 
 
-def _digest(value: Any) -> str:
+def digest_of(value: Any) -> str:
     def plain(part: Any) -> Any:
         return part.tolist() if isinstance(part, np.ndarray) else asdict(part)
 

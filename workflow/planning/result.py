@@ -24,6 +24,8 @@ class Recipe:
         The statistics that Weave works out for the toplist alone, if any.
     sft_files, sft_folder
         The pattern of the SFTs, if the plan has one, and the folder from which it starts.
+    sensitivities
+        Those of the setup.
     """
 
     setup_options: str
@@ -33,6 +35,7 @@ class Recipe:
     sft_folder: str
     sft_seconds: float
     seed: int
+    sensitivities: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,10 @@ class Plan:
         Its depth at `confidence`, from signals that had no part in choosing it, at this frequency.
     threshold, false_alarm
         The mean 2F that a template must exceed, and the chance that one does in noise.
+    expected_outliers
+        The distinct peaks of Gaussian noise over that threshold. A folder of format 1 has None.
     h0
-        With noise curves, the amplitude at that depth in the band's harmonic mean PSD. Or None.
+        With noise curves or SFTs, the amplitude at that depth in the band's mean noise. Or None.
     core_hours, cost
         Its CPU time with the jobs' start-up, and all that `cost` would say of it.
     recipe
@@ -84,6 +89,7 @@ class Plan:
     recipe: Recipe
     notes: tuple[str, ...]
     folder: Path
+    expected_outliers: float | None = None
 
 
 def plan_object(plan: Plan) -> dict[str, Any]:
@@ -118,6 +124,11 @@ def summary(plan: Plan) -> dict[str, str]:
         f"{100 * plan.confidence:g}% confidence{h0}",
         "Threshold": f"a mean 2F of {plan.threshold:.4g}, for {plan.false_alarm:.3g} false alarms "
         "a template",
+        **(
+            {}
+            if plan.expected_outliers is None
+            else {"Outliers": f"{plan.expected_outliers:.3g} distinct peaks, in Gaussian noise"}
+        ),
         "Templates": f"{cost.semi_templates:.3g} semicoherent, {cost.coh_templates:.3g} coherent",
         "Core-hours": f"{plan.core_hours:.4g} of {plan.budget_core_hours:g}: "
         f"{cost.coh_core_hours / plan.core_hours:.0%} on the F-statistic, and "

@@ -1,7 +1,7 @@
 """An observing run, past or to come, and the segments that a layout cuts from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ import numpy as np
 from mmcore.arrays import Array
 from mmcore.constants import DAY_S
 from mmcore.observation.segments import MAX_SPAN_DAYS
-from mmcore.observation.windows import merged, pieces, time_before
+from mmcore.observation.windows import merged, pieces, time_before, weighted
 from workflow.errors import InputError
 from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S
+from workflow.inputs.sfts.survey import Sfts
 from workflow.inputs.times.cutting import Cutter
 
 Window = tuple[int, int]
@@ -53,7 +54,9 @@ class ObservedRun:
         intervals = merged(np.vstack(list(self.data.values())))
         if share < 1:
             span_s = max(share * np.ptp(intervals), self.sft_seconds)
-            cutter = Cutter(self.data, span_s, sft_seconds=self.sft_seconds / len(self.data))
+            cutter = Cutter(
+                self.counted(self.detectors), span_s, sft_seconds=self.sft_seconds / len(self.data)
+            )
             intervals = pieces(intervals, cutter.segments(1))[0]
         return math.floor(intervals.min()), math.ceil(intervals.max())
 
@@ -61,8 +64,13 @@ class ObservedRun:
         """Return the segments, less any that would add mostly noise, and the data in them."""
         data = {name: self.data[name] for name in layout.detectors}
         within = layout.start, layout.start + layout.n_segments * layout.length_s
-        cutter = Cutter(data, layout.length_s, within=within, sft_seconds=2 * self.sft_seconds)
-        starts = [_sft_starts(own, self.sft_seconds) for own in data.values()]
+        cutter = Cutter(
+            self.counted(layout.detectors),
+            layout.length_s,
+            within=within,
+            sft_seconds=2 * self.sft_seconds,
+        )
+        starts = [self.timestamps(name) for name in data]
         segments = _without_lone_sfts(cutter.deepest(), starts)
         held = {name: np.diff(time_before(own, segments)).sum() for name, own in data.items()}
         return segments, {name: data[name] for name in data if held[name] > 3 * self.sft_seconds}
@@ -70,9 +78,35 @@ class ObservedRun:
     def observed_s(self, name: str) -> float:
         return float(np.diff(self.data[name]).sum())
 
-    def timestamps(self, name: str, _segments: Array) -> Array:
+    def timestamps(self, name: str, _segments: Array | None = None) -> Array:
         """Return the start of each of a detector's SFTs."""
         return _sft_starts(self.data[name], self.sft_seconds)
+
+    def counted(self, names: Sequence[str]) -> dict[str, Array]:
+        """Return some detectors' intervals, as they count in a cut."""
+        return {name: self.data[name] for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class SftRun(ObservedRun):
+    """A run that is known from its SFTs. A noisy stretch counts for little in its cuts."""
+
+    starts: dict[str, Array]
+    noise: dict[str, Array]  # as in `Setup`
+
+    @classmethod
+    def in_band(cls, sfts: Sfts, band_hz: Sequence[float]) -> "SftRun":
+        noise = sfts.noise(band_hz)
+        run = ObservedRun.of(
+            {name: merged(rows[:, :2]) for name, rows in noise.items()}, sfts.seconds
+        )
+        return cls(run.data, sfts.seconds, sfts.starts, noise)
+
+    def timestamps(self, name: str, _segments: Array | None = None) -> Array:
+        return self.starts[name]
+
+    def counted(self, names: Sequence[str]) -> dict[str, Array]:
+        return weighted({name: self.noise[name] for name in names})
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from mmcore import Setup
 from mmcore.arrays import Array, even_slices
 from mmcore.checks import check_integer, check_number
 from mmcore.detection.efficiency import Efficiency, false_alarm_of, threshold_of
+from mmcore.detection.gains import IDEAL, Gains, of_weave
 from mmcore.detection.injections import Injections, Injector
 from mmcore.kernel.fstat import BLOCK_TRIALS, Kernel
 from mmcore.simulation.trials import MAX_SEED
@@ -44,13 +45,13 @@ class Depth:
     depth, depth_error
         The depth at which the share `confidence` of signals is found, and its standard error.
     threshold, false_alarm
-        The mean 2F that a template must exceed, and the chance that one does in noise.
+        The mean 2F that a template must exceed, and the chi-squared chance that one does in noise.
     noise_alone
         The chance that some template near the signal would exceed it without the signal.
     at_depth, efficiency, efficiency_error
         The share that is found at a depth that was asked for, or None.
     asd, h0, h0_error
-        With noise curves, sqrt(S) and the amplitude at `depth`. Otherwise None.
+        With noise curves or SFTs, sqrt(S) and the amplitude at `depth`. Otherwise None.
     notes
         Anything else that the reader of these numbers should know.
     depths, efficiencies
@@ -121,12 +122,12 @@ def depth(
 def with_noise_curves(spec: SearchSpec, asd: NoiseCurves | None) -> tuple[SearchSpec, float | None]:
     """Weight a search's detectors by their noise, and return sqrt(S) too."""
     if asd is None:
-        return spec, None
+        return spec, spec.setup.asd
     setup = spec.setup
     if not isinstance(asd, Mapping) or set(asd) != set(setup.detectors):
         given = f", not for {', '.join(asd) or 'none'}" if isinstance(asd, Mapping) else ""
         raise InputError(f"give a noise curve for each of {', '.join(setup.detectors)}{given}")
-    if min(setup.sensitivities) < 1:
+    if min(setup.sensitivities) < 1 or setup.noise:
         raise InputError("the noise curves give the detectors' sensitivities; do not give both")
     curves = [read_noise_curve(asd[name]) for name in setup.detectors]
     levels = np.array([float(curve.asd_at(spec.frequency_hz)) for curve in curves])
@@ -145,8 +146,10 @@ def depth_of(
     at_depth: float | None,
     trials: int | None,
     seed: int,
+    gains: Gains | None = None,
 ) -> Depth:
-    """Do the work of `depth`."""
+    """Do the work of `depth`. By default, Weave's bank has the gains of its usual F-statistic."""
+    gains = gains or (of_weave() if spec.bank == "weave" else IDEAL)
     segments, slips = len(spec.setup.segments), []
     if false_alarm is None and threshold is not None:
         slips = _summed_threshold_notes(_both(None, threshold, segments)[1], segments)
@@ -161,8 +164,9 @@ def depth_of(
     with stage("Building the metrics"), threadpool_limits(1, user_api="blas"):
         search, maxima = spec.search(), (spec.semi_max, spec.coh_max)
         injector = Injector(search, *maxima, seed)
-    blocks, curve = _inject(injector, threshold, confidence, trials)
-    unit = math.sqrt(spec.setup.observed_s.sum())  # an amplitude times its depth
+    blocks, curve = _inject(injector, threshold / gains.noise, confidence, trials)
+    # An amplitude times its depth.
+    unit = math.sqrt(spec.setup.observed_s.sum() * gains.signal / gains.noise)
     amplitude, error = curve.amplitude(confidence)
     found, spread = unit / amplitude, error / amplitude
     efficiency, efficiency_error = curve.at(unit / at_depth) if at_depth else (None, None)

@@ -54,8 +54,13 @@ def cost(as_json: bool, **options: Any) -> int:
         options |= {key: spec.keywords[key] for key in ("semi_max", "coh_max", "sky", "lattice")}
         if ranges.braking_index:
             options["spindowns"] = len(ranges.spindowns)
+        sfts = options.pop("sfts")
         with stage("Counting templates"):
-            result = costing.cost(spec.setup, sft_seconds=sft_seconds, **options)
+            result = costing.cost(
+                spec.setup, sft_seconds=sfts.seconds if sfts else sft_seconds, **options
+            )
+        if sfts and (fault := sfts.overrun(ranges.band_hz, result.margin_hz)):
+            raise InputError(fault)
     except ValueError as error:
         raise InputError(str(error)) from None
     notes = [*spec.notes, *_notes(spec, result)]
@@ -76,9 +81,10 @@ def _search_and_ranges(options: dict[str, Any]) -> tuple[SearchSpec, Ranges]:
     given = (options[name] for name in ("band_hz", *SPINDOWN_NAMES, "age_years", "braking_index"))
     ranges = costing.ranges_of(*given, order)  # type: ignore[call-arg]
     fixed: dict[str, Any] = {"frequency_hz": ranges.band_hz[1], "spindowns": len(ranges.spindowns)}
+    shared: dict[str, Any] = {"reads": [options["timing"]], "band_hz": ranges.band_hz}
     if not aged or order is not None:
-        return take_search(options, reads=[options["timing"]], **fixed), ranges
-    spec = take_search(options, reads=[options["timing"]], frequency_hz=ranges.band_hz[1])
+        return take_search(options, **shared, **fixed), ranges
+    spec = take_search(options, **shared, frequency_hz=ranges.band_hz[1])
     ranges = needed_spindowns(ranges, spec.setup.segments)
     return replace(spec, setup=spec.setup.changed(spindowns=len(ranges.spindowns))), ranges
 

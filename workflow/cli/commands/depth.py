@@ -46,6 +46,8 @@ def depth(asd: list[tuple[str, Path]], plot: Path | None, as_json: bool, **optio
     for name, path in asd:
         if curves[name] != path:
             raise InputError(f"--asd gives {name} two noise curves: {path} and {curves[name]}")
+    if curves and options["sfts"]:
+        raise InputError("--sfts gives the noise; leave out --asd")
     if curves and not (options["detectors"] or options["data"] or options["segments"]):
         options["detectors"] = list(curves)
     spec = take_search(options, reads=curves.values(), writes=[plot])

@@ -10,9 +10,13 @@ from typing import Any, TypeVar
 import click
 import numpy as np
 
+from mmcore.banks.supersky import FREQUENCY_RANGE_HZ
+from mmcore.checks import check_number
 from workflow.errors import InputError
 from workflow.inputs.search.choices import choose_search
 from workflow.inputs.search.spec import WEAVE_MIN_SEGMENT_S, SearchSpec
+from workflow.inputs.sfts.patterns import find_files
+from workflow.inputs.sfts.survey import Sfts, survey
 from workflow.inputs.text.gps_times import read_time
 from workflow.inputs.text.sky import sky_file
 from workflow.inputs.times.segments import split_names, write_segment_list
@@ -80,6 +84,12 @@ _OPTIONS = {
         callback=_by_detector,
     ),
     "sft_seconds": _option(float, "X", "The SFTs' length. Only whole ones then count.  [1800]"),
+    "sfts": _option(
+        str,
+        "PATTERN",
+        "SFT files, in place of --data, --sft-seconds and --asd. Quote it.",
+        multiple=True,
+    ),
     "max_segments": _option(int, "N", "Cut only the N segments that hold most data."),
     "save_segments": _option(Path, "FILE", "Save the segments, for lalpulsar_WeaveSetup."),
     "frequency_hz": _option(float, "HZ", "The signals' frequency.", required=True),
@@ -129,6 +139,7 @@ def take_search(
     *,
     reads: Iterable[Path | None] = (),
     writes: Iterable[Path | None] = (),
+    band_hz: tuple[float, float] | None = None,
     **fixed: Any,
 ) -> SearchSpec:
     """Remove a search's options from a command's, save its segments if asked, and return it.
@@ -137,6 +148,8 @@ def take_search(
     ----------
     reads, writes
         The command's other files. None may be overwritten, and each of `writes` must be writable.
+    band_hz
+        Where SFTs are read, if not at the frequency. They are left in `options["sfts"]`.
     fixed
         Values that the command works out for itself, such as `frequency_hz` and `spindowns`.
     """
@@ -151,10 +164,27 @@ def take_search(
     inputs = [chosen["segments"], sky_file(chosen["sky"]), *data_files, *reads]
     _check_outputs(inputs, [saved, *writes])
     try:
+        chosen["sfts"] = _sfts(chosen, band_hz)
+        if band_hz:
+            options["sfts"] = chosen["sfts"]
         spec = choose_search(**chosen | fixed)
     except ValueError as error:
         raise InputError(str(error)) from None
     return _save_segments(spec, saved) if saved else spec
+
+
+def _sfts(chosen: dict[str, Any], band_hz: tuple[float, float] | None) -> Sfts | None:
+    if not chosen["sfts"]:
+        return None
+    for name in "data", "sft_seconds", "sensitivities":
+        if chosen[name] is not None:
+            raise InputError(
+                f"--sfts gives the times, the length and the noise; leave out {_flag(name)}"
+            )
+    if band_hz is None:
+        band_hz = (check_number("frequency_hz", chosen["frequency_hz"], *FREQUENCY_RANGE_HZ),) * 2
+    paths = [path for pattern in chosen["sfts"] for path in find_files(pattern)]
+    return survey(paths, band_hz, detectors=chosen["detectors"])
 
 
 def _save_segments(spec: SearchSpec, path: Path) -> SearchSpec:

@@ -133,7 +133,7 @@ class BatchPool(Pool):
         """Send away the workers that are out of reach, and replace them ever more slowly."""
         cause = f"the scheduler cannot reach the worker at {addresses[0]}. {OPEN_PORTS}"
         self._dropped += len(addresses)
-        if self._dropped > min(self._workers, BURST) and not self._reach.reached:
+        if self._dropped > min(self._workers, BURST) and not self.reach.reached:
             raise PoolError(f"no worker is of use: {cause}")
         say(f"Warning: {cause}. It is sent away.")
         for address in addresses:

@@ -9,6 +9,7 @@ from mmcore.observation.segments import PAPER_REF_TIME, Setup
 from workflow.errors import InputError
 from workflow.inputs.search import setups
 from workflow.inputs.search.spec import SearchSpec, sft_length_fault
+from workflow.inputs.sfts.survey import Sfts
 from workflow.inputs.text.sky import read_sky
 from workflow.inputs.times.cutting import Cutter
 from workflow.inputs.times.observing import SFT_SECONDS, DataSources, read_data, total_s
@@ -25,6 +26,7 @@ def choose_search(
     segments: Path | None = None,
     data: DataSources | None = None,
     sft_seconds: float | None = None,
+    sfts: Sfts | None = None,
     t_coh_days: float | None = None,
     t_semi_days: float | None = None,
     duty_cycle: float | None = None,
@@ -38,13 +40,13 @@ def choose_search(
     bank: str = "paper",
 ) -> SearchSpec:
     """Read the files and fill in the defaults. The arguments are the commands' options."""
-    cuts = segments is None and data is not None and t_coh_days is not None
+    cuts = segments is None and bool(data or sfts) and t_coh_days is not None
     if max_segments is not None and not cuts:
         raise InputError("--max-segments is for cutting --data into segments of --t-coh-days")
     timing = t_coh_days, t_semi_days, duty_cycle
     if not (cuts or (timing == (None,) * 3 if segments else None not in timing[:2])):
         raise InputError(
-            "give either --segments, or --t-coh-days with --t-semi-days or with --data"
+            "give either --segments, or --t-coh-days with --t-semi-days or with --data or --sfts"
         )
     try:
         position = None if sky is None else read_sky(sky)
@@ -56,6 +58,8 @@ def choose_search(
     given, read_remarks = (
         read_data(data, sft_seconds, whole_sfts=whole_sfts) if data else (None, ())
     )
+    if sfts:
+        given, read_remarks, sft_seconds, whole_sfts = sfts.noise(), sfts.notes, sfts.seconds, True
     names = setups.network(detectors, given, listed)
     times = given and {name: given[name] for name in names}
     remarks = list(read_remarks)
@@ -88,7 +92,9 @@ def choose_search(
             share = 1.0 if duty_cycle is None else duty_cycle
             edges = setups.centred_segments(t_coh_days, t_semi_days, share, ref_time)
         order = 1 if spindowns is None else spindowns
-        setup = Setup(edges, names, ref_time, order, sensitivities=sensitivities, data=times)
+        setup = Setup(
+            edges, names, ref_time, order, sensitivities=sensitivities, **setups.observed(times)
+        )
     if whole_sfts and (fault := sft_length_fault(sft_seconds, frequency_hz)):
         remarks.append(f"{fault}.")
     bank_choices = semi_max, coh_max, lattice, position, bank

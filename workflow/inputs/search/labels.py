@@ -49,7 +49,9 @@ class Kind(NamedTuple):
         """Label a search that belongs to no campaign."""
         setup, sky = spec.setup, None if spec.sky is None else (spec.sky[0], spec.sky[1])
         own = setup.detectors, setup.sensitivities, setup.ref_time, setup.spindowns
-        return cls(*own, sky, spec.lattice, spec.bank, 0 if setup.has_gaps else NO_DATA)
+        return cls(
+            *own, sky, spec.lattice, spec.bank, 0 if setup.has_gaps or setup.noise else NO_DATA
+        )
 
     @property
     def tiling_lattice(self) -> Lattice:

@@ -13,7 +13,9 @@ from mmcore.constants import DAY_S
 from mmcore.observation import segments as limits
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.segments import SegmentError, Setup, check_detectors, even_segments
+from mmcore.observation.windows import weighted
 from workflow.errors import InputError
+from workflow.inputs.sfts.survey import Sfts
 from workflow.inputs.text.gps_times import is_gps, not_gps
 from workflow.inputs.times.cutting import Cutter
 from workflow.inputs.times.observing import SFT_SECONDS, DataSources, FileName, read_data
@@ -31,7 +33,7 @@ def read_setup(
     ref_time: float | None = None,
     spindowns: int | None = None,
     sensitivities: Sequence[float] | None = None,
-    data: DataSources | None = None,
+    data: DataSources | Sfts | None = None,
     sft_seconds: float = SFT_SECONDS,
     whole_sfts: bool = False,
 ) -> Setup:
@@ -50,6 +52,7 @@ def read_setup(
     data
         When each detector observed: its name, and a file of science segments or SFT timestamps,
         a list of such files, or (n, 2) GPS intervals. By default there are no gaps.
+        What `read_sfts` returns gives the noise too.
     sft_seconds
         The length of the SFT that a timestamp starts.
     whole_sfts
@@ -62,7 +65,7 @@ def read_setup(
     """
     return listed_setup(
         read_segment_list(Path(path).expanduser()),
-        None if data is None else read_data(data, sft_seconds, whole_sfts=whole_sfts)[0],
+        None if data is None else _times(data, sft_seconds, whole_sfts),
         detectors=detectors,
         ref_time=ref_time,
         spindowns=spindowns,
@@ -71,7 +74,7 @@ def read_setup(
 
 
 def cut_setup(
-    data: DataSources,
+    data: DataSources | Sfts,
     t_coh_days: float,
     *,
     max_segments: int | None = None,
@@ -94,12 +97,32 @@ def cut_setup(
     ref_time, spindowns, sensitivities
         As for `mmcore.Setup`.
     """
-    times = read_data(data, sft_seconds, whole_sfts=whole_sfts)[0]
+    times = _times(data, sft_seconds, whole_sfts)
+    sft_seconds = data.seconds if isinstance(data, Sfts) else sft_seconds
     check_ref_time(ref_time)
     segments = cutter_for(times, t_coh_days, sft_seconds=sft_seconds).segments(
         segment_limit(max_segments)
     )
-    return Setup(segments, None, ref_time, spindowns, sensitivities=sensitivities, data=times)
+    return Setup(
+        segments, None, ref_time, spindowns, sensitivities=sensitivities, **observed(times)
+    )
+
+
+def _times(data: DataSources | Sfts, sft_seconds: float, whole_sfts: bool) -> dict[str, Array]:
+    return (
+        data.noise()
+        if isinstance(data, Sfts)
+        else read_data(data, sft_seconds, whole_sfts=whole_sfts)[0]
+    )
+
+
+def observed(times: Mapping[str, Array] | None) -> dict[str, Any]:
+    """Return `Setup`'s argument for each detector's intervals, which may have their noise too."""
+    return {"noise" if times and _has_noise(times) else "data": times}
+
+
+def _has_noise(times: Mapping[str, Array]) -> bool:
+    return any(rows.shape[1] > 2 for rows in times.values())
 
 
 def listed_setup(
@@ -120,7 +143,7 @@ def listed_setup(
             names,
             listed.ref_time if ref_time is None else ref_time,
             (listed.spindowns or 1) if spindowns is None else spindowns,
-            data=data and {name: data[name] for name in names},
+            **observed(data and {name: data[name] for name in names}),
             **others,
         )
     except SegmentError as error:
@@ -175,7 +198,7 @@ def cutter_for(
 ) -> Cutter:
     """Prepare to cut all the data, or a span about `centre`, or else the span that holds most."""
     check_number("t_coh_days", t_coh_days, limits.MIN_EVEN_SEGMENT_DAYS, limits.MAX_SEGMENT_DAYS)
-    length_s = round(t_coh_days * DAY_S)
+    length_s, data = round(t_coh_days * DAY_S), weighted(data) if _has_noise(data) else data
     if t_semi_days is None:
         return Cutter(data, length_s, sft_seconds=sft_seconds)
     count = limits.even_segment_count(t_coh_days, t_semi_days, 1.0)
@@ -184,7 +207,7 @@ def cutter_for(
         start = Cutter(data, span_s, sft_seconds=sft_seconds).segments(1)[0, 0]
     else:
         start = round(centre - span_s / 2)
-        if not np.diff(np.vstack(list(data.values())).clip(start, start + span_s)).any():
+        if not np.diff(np.vstack(list(data.values()))[:, :2].clip(start, start + span_s)).any():
             raise InputError(
                 f"there are no data in the {t_semi_days:g} days about the reference time "
                 f"{centre:.15g}"

@@ -48,7 +48,8 @@ class Cutter:
     Parameters
     ----------
     data
-        Each detector's merged intervals. All count alike.
+        Each detector's merged intervals, or disjoint ones with a column of weights, whose mean is
+        about one. Without that, all time counts alike.
     within
         The earliest start and the latest end that a segment may have.
     sft_seconds
@@ -65,7 +66,7 @@ class Cutter:
         sft_seconds: float = SFT_SECONDS,
     ) -> None:
         self._length = length = round(t_coh_s)
-        intervals = np.vstack(list(data.values())).clip(*within)
+        intervals = np.vstack([each[:, :2] for each in data.values()]).clip(*within)
         self._edges = np.unique(intervals)
         self._before = sum(time_before(each, self._edges) for each in data.values())
         self._least_s = len(data) * min(sft_seconds, length / 2)

@@ -111,7 +111,7 @@ def read_observing_times(
 
 def total_s(data: Mapping[str, Array]) -> float:
     """Return the time that the detectors observed, summed over them."""
-    return float(sum(np.diff(intervals).sum() for intervals in data.values()))
+    return float(sum(np.diff(intervals[:, :2]).sum() for intervals in data.values()))
 
 
 def _checked_length(sft_seconds: float) -> float:

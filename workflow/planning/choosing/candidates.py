@@ -1,5 +1,6 @@
 """The task of one candidate: cut its segments, spend the budget, and simulate its depth."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,19 @@ from mmcore.constants import DAY_S
 from mmcore.costs.ranges import Ranges
 from mmcore.costs.spindown_order import needed_spindowns
 from mmcore.costs.totals import HOUR_S, MOST_FALSE_ALARM, CostModel
+from mmcore.detection.efficiency import false_alarm_of
+from mmcore.detection.gains import Gains, of_weave
 from workflow.errors import InputError
+from workflow.inputs.search.spec import SearchSpec
+from workflow.planning.choosing.outliers import Outliers
 from workflow.planning.choosing.spending import Limits, Purchase, spend
 from workflow.planning.problem import Candidate, Problem, Trial
-from workflow.planning.runs import Layout
-from workflow.searches.depth import depth
+from workflow.planning.runs import Layout, SftRun
+from workflow.searches.depth import depth_of
 
 # Below this lalpulsar_WeaveSetup finds no all-sky metric with a second spindown.
 SHORTEST_WITH_F2DOT_S = 3 * DAY_S
+COPIES = 4  # templates that pass for each peak, as far as the cost of the toplists goes
 MOST_SPOILT_METRICS = 1.8  # at which one of the tries of setup.sh is still all but sure to succeed
 
 
@@ -39,7 +45,11 @@ def evaluate(problem: Problem, trial: Trial) -> Candidate:
         exact=trial.exact,
         near=trial.near,
     )
-    return simulate(problem, setup, purchase, trial.signals, trial.seed)
+    if problem.sfts and not purchase.fault:
+        purchase = purchase._replace(
+            fault=problem.sfts.overrun(ranges.band_hz, purchase.cost.margin_hz)
+        )
+    return simulate(problem, setup, ranges, purchase, trial.signals, trial.seed)
 
 
 def allowance(problem: Problem, budget_core_hours: float) -> float:
@@ -60,8 +70,11 @@ def search_of(problem: Problem, layout: Layout) -> tuple[Setup, Ranges]:
         raise InputError("lalpulsar_WeaveSetup needs segments of 3 days for the sky and f2dot")
     if order > 1 and _spoilt_metrics(segments) > MOST_SPOILT_METRICS:
         raise InputError("lalpulsar_WeaveSetup fails on so many short segments with f2dot")
-    sensitivities = [1 / problem.noise[name] for name in names] if problem.noise else None
     ref_time = problem.ref_time or round((segments.min() + segments.max()) / 2)
+    if isinstance(problem.run, SftRun):
+        noise = {name: problem.run.noise[name] for name in names}
+        return Setup(segments, names, ref_time, order, noise=noise), ranges
+    sensitivities = [1 / problem.noise[name] for name in names] if problem.noise else None
     return Setup(segments, names, ref_time, order, sensitivities=sensitivities, data=data), ranges
 
 
@@ -82,12 +95,12 @@ def cost_model(problem: Problem, setup: Setup, ranges: Ranges) -> CostModel:
         sft_seconds=problem.sft_seconds,
         timing=problem.timing,
         random_origin=True,
-        passing=problem.false_alarms,
+        passing=COPIES * problem.outliers if problem.outliers else problem.false_alarms,
     )
 
 
 def simulate(
-    problem: Problem, setup: Setup, purchase: Purchase, signals: int, seed: int
+    problem: Problem, setup: Setup, ranges: Ranges, purchase: Purchase, signals: int, seed: int
 ) -> Candidate:
     """Find the depth of a search in the middle of the band, at the threshold of its templates."""
     candidate = Candidate(
@@ -100,27 +113,38 @@ def simulate(
     )
     if purchase.fault:
         return candidate
-    found = depth(
-        setup,
-        frequency_hz=float(np.mean(problem.ranges.band_hz)),
-        semi_max=purchase.semi_max,
-        coh_max=purchase.coh_max,
-        false_alarm=min(problem.false_alarms / purchase.cost.semi_templates, MOST_FALSE_ALARM),
-        confidence=problem.confidence,
-        trials=signals,
-        seed=seed,
-        sky=problem.sky,
-    )
-    levels = [problem.noise.get(name, 1.0) for name in setup.detectors]
+    cost, spec = purchase.cost, spec_of(problem, setup, purchase.semi_max, purchase.coh_max)
+    false_alarm = problem.false_alarms / cost.semi_templates
+    if problem.outliers:
+        threshold = Outliers(spec, ranges, cost, gains_of(problem), signals, seed).threshold(
+            problem.outliers
+        )
+        false_alarm = false_alarm_of(threshold, len(setup.segments))
+        copies = min(false_alarm, MOST_FALSE_ALARM) * cost.semi_templates / problem.outliers
+        cost = replace(cost, toplist=math.ceil(cost.toplist * max(copies / COPIES, 1)))
+    wanted = min(false_alarm, MOST_FALSE_ALARM), None, problem.confidence, None
+    found = depth_of(spec, None, *wanted, signals, seed, gains_of(problem))
+    levels = np.array([problem.noise.get(name, 1.0) for name in setup.detectors])
     return replace(
         candidate,
+        cost=cost,
         false_alarm=found.false_alarm,
         threshold=found.threshold,
         depth=found.depth,
         depth_error=found.depth_error,
-        merit=found.depth / float(mean_asd(setup, np.array(levels))),
+        merit=found.depth / (setup.asd or float(mean_asd(setup, levels))),
         notes=found.notes,
     )
+
+
+def spec_of(problem: Problem, setup: Setup, semi_max: float, coh_max: float) -> SearchSpec:
+    """Return the search in the middle of the band."""
+    middle_hz = float(np.mean(problem.ranges.band_hz))
+    return SearchSpec(setup, middle_hz, semi_max, coh_max, sky=problem.sky, bank="weave")
+
+
+def gains_of(problem: Problem) -> Gains:
+    return of_weave(demodulates=problem.timing.demodulates)
 
 
 def mean_asd(setup: Setup, levels: np.ndarray) -> np.ndarray:

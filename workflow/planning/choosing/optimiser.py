@@ -15,6 +15,7 @@ import numpy as np
 
 from mmcore.costs.ranges import Division
 from workflow.errors import InputError
+from workflow.inputs.sfts.sets import OVERRUN
 from workflow.planning.choosing.spending import OVER_BUDGET
 from workflow.planning.problem import Candidate, Problem, Trial
 from workflow.planning.runs import lay_out
@@ -226,6 +227,9 @@ def _why_nothing(problem: Problem, tried: list[Candidate]) -> str:
     if not costed:
         why = tried[0].fault if tried else f"the data fill no {problem.lengths_s[0] / 3600:g} h"
         return f"no segment can be cut: {why}"
+    for _, each in costed:
+        if each.fault.startswith(OVERRUN):
+            return each.fault
     if too_large := [each for _, each in costed if not each.fault.startswith(OVER_BUDGET)]:
         smallest = min(too_large, key=lambda each: each.cost.memory_bytes if each.cost else 0)
         return (

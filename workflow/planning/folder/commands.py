@@ -29,6 +29,7 @@ def recipe_of(problem: Problem, setup: Setup, ranges: Ranges, winner: Candidate)
         sft_folder=problem.sft_folder,
         sft_seconds=problem.sft_seconds,
         seed=problem.seed,
+        sensitivities=setup.sensitivities,
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workflow.clusters.releases import release
 from workflow.errors import InputError
-from workflow.planning.problem import Candidate, Problem, Trial
+from workflow.planning.problem import Candidate, Problem, Trial, digest_of
 
 JOURNAL = "journal.jsonl"
 _FILE_KEYS = {
@@ -19,6 +19,8 @@ _FILE_KEYS = {
     "chooses_spindowns": "target",
     "noise": "asd",
 }
+# What a plan of format version 1 had, without saying so.
+_FIRST_DEFAULTS = dict.fromkeys(["ref_time", "outliers"], digest_of(None))
 
 
 class Journal:
@@ -78,6 +80,7 @@ class Journal:
         except (ValueError, TypeError, KeyError):
             return False
         own = self._digests
+        digests = _FIRST_DEFAULTS | digests
         changed = [
             _FILE_KEYS.get(key, key) for key in own if digests.get(key, own[key]) != own[key]
         ]

@@ -14,9 +14,10 @@ from mmcore.arrays import Array
 from mmcore.costs.ranges import Ranges
 from mmcore.costs.totals import ROUGH, Cost
 from workflow.pages.items import Draft, figure
-from workflow.planning.choosing.candidates import cost_model, mean_asd
+from workflow.planning.choosing.candidates import cost_model
 from workflow.planning.choosing.optimiser import Outcome
 from workflow.planning.folder import commands, figures
+from workflow.planning.folder.noise import noise_over_band
 from workflow.planning.problem import Problem
 from workflow.planning.result import Plan, summary
 
@@ -88,7 +89,7 @@ def _drafts(problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan) -> I
         partial(figures.cost_by_frequency, *_cost_by_frequency(problem, ranges, plan)),
     )
     if problem.curves:
-        frequency_hz, asd = _noise_over_band(problem, plan)
+        frequency_hz, asd = noise_over_band(problem, plan)
         yield figure(
             "h0",
             "Weakest signal against frequency",
@@ -111,12 +112,3 @@ def _cost_by_frequency(problem: Problem, ranges: Ranges, plan: Plan) -> tuple[Ar
     totals = [cost.coh_core_hours, cost.core_hours - cost.coh_core_hours]
     coherent, semicoherent = (np.array(hours) / np.sum(hours, axis=0) * totals).T
     return edges_hz, coherent, semicoherent
-
-
-def _noise_over_band(problem: Problem, plan: Plan) -> tuple[Array, Array]:
-    curves = [problem.curves[name] for name in plan.setup.detectors]
-    points = np.concatenate([curve.frequency_hz for curve in curves])
-    frequency_hz = np.unique(np.r_[points, problem.ranges.band_hz].clip(*problem.ranges.band_hz))
-    with np.errstate(divide="ignore"):
-        asd = mean_asd(plan.setup, np.array([x.notched_asd_at(frequency_hz) for x in curves]))
-    return frequency_hz, np.where(np.isinf(asd), np.nan, asd)

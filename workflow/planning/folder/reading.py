@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from mmcore import Setup
 from mmcore.costs.ranges import SPINDOWN_NAMES
 from mmcore.costs.totals import Cost
 from workflow.errors import InputError
+from workflow.planning.folder.noise import LEVELS_FILE
 from workflow.planning.result import FORMAT_VERSION, Plan, Recipe
 
 PLAN_FILE = "plan.json"
@@ -41,10 +42,11 @@ def read_plan(folder: Path) -> Plan:
 
 def _plan(folder: Path, facts: dict[str, Any]) -> Plan:
     recipe = Recipe(**facts["recipe"]) if "recipe" in facts else _first_recipe(folder)
+    recipe = replace(recipe, sensitivities=recipe.sensitivities and tuple(recipe.sensitivities))
     costs = {each.name: facts[each.name] for each in fields(Cost) if each.name in facts}
     costs["core_hours"] -= costs.get("start_up_core_hours", 0)
     own: dict[str, Any] = {
-        "setup": _setup(folder, facts, recipe.sft_seconds),
+        "setup": _setup(folder, facts, recipe),
         "sky": facts["sky"] and tuple(facts["sky"]),
         "ranges": {name: facts[name] for name in ("band_hz", *SPINDOWN_NAMES) if name in facts},
         "cost": Cost(**costs),
@@ -57,13 +59,20 @@ def _plan(folder: Path, facts: dict[str, Any]) -> Plan:
     )
 
 
-def _setup(folder: Path, facts: dict[str, Any], sft_seconds: float) -> Setup:
-    data = {}
+def _setup(folder: Path, facts: dict[str, Any], recipe: Recipe) -> Setup:
+    data, noise = {}, {}
     for name in facts["detectors"]:
         starts = np.loadtxt(folder / f"{name}-timestamps.txt", ndmin=2) @ [1, 1e-9]
-        data[name] = np.c_[starts, starts + sft_seconds]
-    segments = np.loadtxt(folder / "segments.txt", ndmin=2)
-    return Setup(segments, None, facts["ref_time"], facts["spindowns"], data=data)
+        data[name] = np.c_[starts, starts + recipe.sft_seconds]
+        if (levels := folder / LEVELS_FILE.format(name)).exists():
+            noise[name] = np.loadtxt(levels, ndmin=2)
+    shared = (
+        np.loadtxt(folder / "segments.txt", ndmin=2),
+        None,
+        facts["ref_time"],
+        facts["spindowns"],
+    )
+    return Setup(*shared, sensitivities=recipe.sensitivities, data=data, noise=noise or None)
 
 
 def _first_recipe(folder: Path) -> Recipe:

@@ -1,0 +1,1 @@
+"""SFT files, through LALSuite's own reader."""
