@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from workflow.pages.style import write_out_powers
+
 MAX_ROWS_SHOWN = 24
 PNG_DPI, PDF_DPI = 130, 200
 
@@ -90,6 +92,7 @@ def _save_figure(
     folder: Path,
 ) -> Item:
     drawn = draw()
+    write_out_powers(drawn)
     drawn.set_dpi(PNG_DPI)
     # While a figure has a layout engine, each file is drawn twice, and laid out anew.
     if engine := drawn.get_layout_engine():

@@ -4,11 +4,11 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import jinja2
 from threadpoolctl import threadpool_limits
 
 from workflow.errors import InputError
 from workflow.pages.items import Draft, Item
+from workflow.pages.rendering import render
 from workflow.progress import stage
 from workflow.report.contents import contents
 from workflow.report.processes import Crew
@@ -37,9 +37,7 @@ def write_report(store: StorePath, output: StorePath, *, workers: int = 1) -> Pa
         with Crew(workers - 1, scratch) as crew, threadpool_limits(1, user_api="blas"):
             results = Results(store)
             items = _finish(contents(results), scratch, crew)
-        loader = jinja2.PackageLoader(__package__, ".")
-        template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
-        text = template.render(items=items, status=view_of(results).status)
+        text = render(__package__, "page.html", items=items, status=view_of(results).status)
         (scratch / "index.html").write_text(text, encoding="utf-8")
         for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".html"):
             file.replace(folder / file.name)

@@ -7,13 +7,13 @@ from dataclasses import asdict, fields, replace
 from functools import partial
 from pathlib import Path
 
-import jinja2
 import numpy as np
 
 from mmcore.arrays import Array
 from mmcore.costs.ranges import Ranges
 from mmcore.costs.totals import ROUGH, Cost
 from workflow.pages.items import Draft, figure
+from workflow.pages.rendering import render
 from workflow.planning.choosing.candidates import cost_model
 from workflow.planning.choosing.optimiser import Outcome
 from workflow.planning.folder import commands, figures
@@ -50,8 +50,9 @@ def write_page(
 ) -> None:
     """Write index.html and its figures."""
     first_job = next(commands.job_lines(ranges, plan.cost.division, problem.seed)).partition(" ")[2]
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
-    text = templates.get_template("page.html").render(
+    text = render(
+        __package__,
+        "page.html",
         summary=summary(plan),
         notes=plan.notes,
         figures=[each.finish(folder) for each in _drafts(problem, ranges, outcome, plan)],
