@@ -23,5 +23,5 @@ def render(package: str | None, template: str, /, **facts: Any) -> str:
 
 def _typeset(text: str) -> Markup:
     """Add to `typeset` the subscripts for which Unicode has no letters."""
-    escaped = escape(typeset(text))
+    escaped = str(escape(typeset(text)))
     return Markup(re.sub(r"(?<!\S)([Tn])_(coh|semi|a|b)\b", r"\1<sub>\2</sub>", escaped))
