@@ -1,6 +1,6 @@
 """Test the paper's hypothesis: is the mean mismatch measured in noise the noise-free one?
 
-Usage: python -m benchmarks.noise_hypothesis [FIGURE]    (docs/noise.png by default)
+Usage: python -m benchmarks.noise_hypothesis [FIGURE]    (docs/method/noise.png by default)
 
 A trial's measured mismatch is 1 - (2F - 4N) / (2F_0 - 4N), of summed 2F at the template and at the
 signal's own parameters, in the same noise.
@@ -70,7 +70,7 @@ def mismatches(search: Search, maxima: tuple[float, float], index: int) -> Array
     return 1 - np.array(ratios)
 
 
-def main(path: str = "docs/noise.png") -> None:
+def main(path: str = "docs/method/noise.png") -> None:
     tune_process()
     figure = Figure(figsize=(8, 3.6), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)

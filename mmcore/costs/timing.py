@@ -26,7 +26,7 @@ class Overheads(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """CPU seconds for each unit of work. The defaults are measured: see docs/cost.md.
+    """CPU seconds for each unit of work. The defaults are measured: see docs/method/cost.md.
 
     Attributes
     ----------

@@ -128,7 +128,7 @@ def test_a_report_overwrites_nothing_of_the_users(mismatch, part, tmp_path):
     assert "inside the store" in mismatch("report", part, "--output", part / "r", status=2).err
 
 
-@pytest.mark.parametrize("page", ["reusing-the-store.md", "python.md"])
+@pytest.mark.parametrize("page", ["guides/reusing-the-store.md", "reference/python.md"])
 def test_the_guides_examples(part, tmp_path, monkeypatch, page):
     text = (Path(__file__).parents[3] / "docs" / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
@@ -136,7 +136,7 @@ def test_the_guides_examples(part, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(blocks), names)
-    if page == "python.md":
+    if page == "reference/python.md":
         assert names["each"].mean(axis=1) == pytest.approx(names["trials"].mu_fstat_ni, abs=1e-4)
     else:
         stored = group(part, "trials").mu_fstat.sel(case=names["chosen"].case)
