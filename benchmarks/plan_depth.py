@@ -72,7 +72,7 @@ def brute_force(problem: Problem, plan: workflow.Plan) -> str:
                 options = options[middle + 1 :] if purchase.fault else options[:middle]
                 best = best if purchase.fault else purchase
             if best:
-                found.append((simulate(problem, setup, best, 128, SEED).merit, setup, best))
+                found.append((simulate(problem, setup, ranges, best, 128, SEED).merit, setup, best))
     again = []
     for _, setup, best in sorted(found, key=lambda each: -each[0])[:3]:
         model = cost_model(problem, setup, ranges)
@@ -81,7 +81,7 @@ def brute_force(problem: Problem, plan: workflow.Plan) -> str:
             for semi_max in SEMI_MAXIMA[best.semi_max <= SEMI_MAXIMA].tolist()
         )
         purchase = next(each for each in exact if not each.fault)
-        again.append(simulate(problem, setup, purchase, SIGNALS, SEED + 1))
+        again.append(simulate(problem, setup, ranges, purchase, SIGNALS, SEED + 1))
     return row(f"Best of {len(found)} on a grid", max(again, key=lambda x: x.merit), plan)
 
 
@@ -114,24 +114,24 @@ def chosen_by_the_fit(problem: Problem) -> Candidate:
         return [by_the_fit(trial) for trial in trials]
 
     outcome = Optimiser(problem, evaluate).run(other_budgets=())
-    best, setup = outcome.winner, search_of(problem, outcome.trial.layout)[0]
+    best, search = outcome.winner, search_of(problem, outcome.trial.layout)
     assert best.cost is not None
     purchase = Purchase(best.semi_max, best.coh_max, best.cost, "")
-    return simulate(problem, setup, purchase, SIGNALS, SEED)
+    return simulate(problem, *search, purchase, SIGNALS, SEED)
 
 
 def with_usual_maxima(problem: Problem) -> Candidate:
     """Give each of several spans the longest segments that maxima of 0.2 and 0.1 allow."""
 
     @functools.cache
-    def buy(share: float, length_s: float) -> tuple[mmcore.Setup, Purchase] | None:
+    def buy(share: float, length_s: float) -> tuple[mmcore.Setup, Ranges, Purchase] | None:
         if layout := lay_out(problem.run, problem.run.window(share), length_s, problem.lengths_s):
             setup, ranges = search_of(problem, layout)
             model = cost_model(problem, setup, ranges)
             purchase = cheapest_jobs(
                 model, 0.2, 0.1 * (len(setup.segments) > 1), limits_of(problem)
             )
-            return None if purchase.fault else (setup, purchase)
+            return None if purchase.fault else (setup, ranges, purchase)
         return None
 
     found = []
@@ -145,8 +145,8 @@ def with_usual_maxima(problem: Problem) -> Candidate:
             low, high = (middle, high) if buy(share, middle) else (low, middle)
         if bought := buy(share, low):
             found.append((simulate(problem, *bought, 256, SEED).merit, *bought))
-    _, setup, purchase = max(found, key=lambda each: each[0])
-    return simulate(problem, setup, purchase, SIGNALS, SEED + 1)
+    _, setup, ranges, purchase = max(found, key=lambda each: each[0])
+    return simulate(problem, setup, ranges, purchase, SIGNALS, SEED + 1)
 
 
 def row(name: str, rival: Candidate, plan: workflow.Plan) -> str:

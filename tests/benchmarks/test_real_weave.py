@@ -5,10 +5,8 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import ncx2
 
-import workflow
 from benchmarks.support import weave_records
 from benchmarks.support.injected_depth import (
-    FALSE_ALARM,
     injected_depth,
     rank_and_weight,
     threshold,
@@ -16,6 +14,8 @@ from benchmarks.support.injected_depth import (
 from benchmarks.support.weave_records import Record
 from benchmarks.support.weave_setups import IN_NOISE, WITH_GAPS, WITHOUT_GAPS, even, sft_times
 from benchmarks.weave import our_losses, real_loss
+from benchmarks.weave_depth import CASES, our_depth
+from tests.lalsuite import needs_lalsuite
 
 
 @pytest.mark.parametrize("row", range(len(WITHOUT_GAPS)))
@@ -31,13 +31,13 @@ def test_the_loss_with_gaps(name):
     assert our_losses(WITH_GAPS[name], trials=1024).mean() == pytest.approx(real, abs=0.015)
 
 
-@pytest.mark.parametrize("name", IN_NOISE)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[needs_lalsuite] * x.startswith("sfts")) for x in CASES]
+)
 def test_the_depth_in_noise(name):
-    case = IN_NOISE[name]
-    record = Record(f"noise-{name}", case)
-    real = injected_depth(record, threshold(len(case.setup.segments)), resamples=0)
-    ours = workflow.depth(case.setup, false_alarm=FALSE_ALARM, **case.options)
-    assert ours.depth == pytest.approx(real.depth, rel=0.04)
+    case = CASES[name]
+    real = injected_depth(Record(name, case), threshold(len(case.setup.segments)), resamples=0)
+    assert our_depth(case)[0] == pytest.approx(real.depth, rel=0.04)
 
 
 @pytest.mark.parametrize("injected_at", [0.93, 1, 1.07])

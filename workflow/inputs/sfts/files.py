@@ -84,7 +84,8 @@ class Reader:
 
     def powers(self, file: SftFile, bins: range, rows: Array | None = None) -> Array:
         """Return the one-sided periodograms, (SFTs, bins), of all of a file's SFTs or of some."""
-        catalog, band = self._catalog(file.path), (bins[0] / file.seconds, bins[-1] / file.seconds)
+        catalog = self._catalog(file.path)
+        band = (bins.start + 0.25) / file.seconds, (bins.stop - 0.25) / file.seconds  # rounded out
         try:
             parts = (
                 [catalog] if rows is None else [self._one(catalog, row) for row in rows.tolist()]
@@ -104,9 +105,8 @@ class Reader:
     def _catalog(self, path: Path) -> Any:
         if not path.is_file():
             raise InputError(f"there is no SFT file {path}")
-        if (
-            re.search(r"[^ -~]|[][*?;\\{}]", str(path)) and path not in self._links
-        ):  # its own syntax
+        misread = re.search(r"[^ -~]|[][*?;\\{}]", str(path))  # as LALSuite's own syntax
+        if misread and path not in self._links:
             self._links[path] = self._scratch / f"{len(self._links)}.sft"
             self._links[path].symlink_to(path)
         with contextlib.suppress(RuntimeError):
