@@ -4,8 +4,9 @@ import contextlib
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -45,11 +46,13 @@ from workflow.inputs.times.segments import split_names
 from workflow.inputs.weave.timings import read_timing
 from workflow.planning.problem import Problem
 from workflow.planning.runs import FutureRun, ObservedRun, SftRun
+from workflow.planning.sharing.request import Request, Target
 from workflow.searches.cost import ranges_of
 
 PlanSource = str | os.PathLike[str] | Mapping[str, Any]
 
 EXAMPLE = Path(__file__).with_name("example.toml")
+MOST_TARGETS = 20
 _FUTURE_KEYS = ("t_semi_days", "duty_cycle", "detectors", "ref_time")
 _NO_DATA = (
     'give sft_files, or each detector\'s times, as H1 = "H1.txt", or t_semi_days and detectors'
@@ -115,6 +118,14 @@ class _Target(_Table):
         return ranges_of(self.band_hz, *fixed, *aged, self.spindowns)
 
 
+class _Listed(_Target):
+    name: Annotated[str, Field(strict=True, max_length=80, pattern=r"^[^\x00-\x1f]+$")] | None = (
+        None
+    )
+    weight: Annotated[Positive, Field(le=1e12)] = 1
+    distance_kpc: Annotated[Number, Field(ge=1e-3, le=1e6)] | None = None
+
+
 class _Data(_Table):
     files: dict[str, Any] = {}
     t_semi_days: Annotated[Positive, Field(le=MAX_SPAN_DAYS)] | None = None
@@ -156,7 +167,10 @@ class _Plan(_Table):
     timing: Path | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 1
     data: _Data
-    target: _Target
+    target: _Target | None = None
+    targets: Annotated[list[_Listed], Field(min_length=1, max_length=MOST_TARGETS)] | None = None
+    prior: Literal["log", "uniform"] = "log"
+    max_ellipticity: Annotated[Positive, Field(le=1)] = 1e-5
     asd: dict[str, Annotated[Path, BeforeValidator(_level_or_file)]] | None = None
 
     @model_validator(mode="after")
@@ -165,17 +179,22 @@ class _Plan(_Table):
             raise ValueError("outliers and false_alarms each set the threshold; give one of them")
         if not (self.data.files or self.data.t_semi_days or self.sft_files):
             raise ValueError(f"data: {_NO_DATA}")
+        if bool(self.target) == bool(self.targets):
+            raise ValueError("target: give one [target], or else one or more [[targets]]")
+        for key in {"prior", "max_ellipticity"} & self.model_fields_set if self.target else ():
+            raise ValueError(f"{key} is for sharing a budget: write [[targets]] for [target]")
         return self
 
 
 _KEYS = {
     "": [*_Plan.model_fields],
     "data": [*DETECTORS, *_FUTURE_KEYS],
+    "targets": [*_Listed.model_fields],
     "target": [*_Target.model_fields],
 }
 
 
-def load_plan(source: PlanSource) -> Problem:
+def load_plan(source: PlanSource) -> Problem | Request:
     """Validate "example", a TOML file or a mapping, and read the files that it names."""
     if isinstance(source, Mapping):
         origin, table, folder = "the plan", dict(source), Path()
@@ -195,15 +214,33 @@ def load_plan(source: PlanSource) -> Problem:
     ):
         table["data"] = {**table["data"], "ref_time": table.pop("ref_time")}
     try:
-        return _problem(_Plan.model_validate(table, context={"folder": folder}), folder)
+        plan = _Plan.model_validate(table, context={"folder": folder})
+        return _problem(plan, plan.target, folder) if plan.target else _request(plan, folder)
     except ValidationError as error:
         raise refusal(error, lambda x: f"{origin}: {describe_fault(x, _KEYS, _WORDING)}") from None
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
 
 
-def _problem(plan: _Plan, folder: Path) -> Problem:
-    target, ranges = plan.target, plan.target.ranges()
+def _request(plan: _Plan, folder: Path) -> Request:
+    targets: dict[str, Target] = {}
+    for number, each in enumerate(plan.targets or (), 1):
+        if (name := each.name or f"Target {number}") in targets:
+            raise ValueError(f"targets: two have the name {name!r}")
+        try:
+            problem = _problem(plan, each, folder)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        if isinstance(problem.run, ObservedRun):  # bands tile only if they share an epoch
+            problem = replace(problem, ref_time=problem.ref_time or sum(problem.run.window(1)) // 2)
+        targets[name] = Target(name, problem, each.weight, each.age_years, each.distance_kpc)
+    if len({each.distance_kpc is None for each in targets.values()}) > 1:
+        raise ValueError("targets: give distance_kpc for all or for none, so that they compare")
+    return Request(tuple(targets.values()), plan.prior, plan.max_ellipticity)
+
+
+def _problem(plan: _Plan, target: _Target, folder: Path) -> Problem:
+    ranges = target.ranges()
     sfts = _sfts(plan, ranges, folder)
     seconds = sfts.seconds if sfts else plan.sft_seconds
     if fault := sft_length_fault(seconds, ranges.band_hz[1] * (1 + 2 * DOPPLER_MARGIN)):

@@ -1,9 +1,12 @@
 """Making a plan, from the check of its folder to its page."""
 
+import contextlib
 import filecmp
 import json
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +23,7 @@ from workflow.planning.choosing.advice import advice
 from workflow.planning.choosing.candidates import gains_of, search_of, spec_of
 from workflow.planning.choosing.optimiser import Optimiser, Outcome
 from workflow.planning.choosing.outliers import Outliers
-from workflow.planning.dispatch import Dispatcher
+from workflow.planning.dispatch import MOST_AT_ONCE, Dispatcher
 from workflow.planning.folder.commands import SCRIPTS, recipe_of, write_commands
 from workflow.planning.folder.journal import JOURNAL, Journal
 from workflow.planning.folder.noise import CURVE_FILE, LEVELS_FILE, write_noise
@@ -44,35 +47,47 @@ _FIGURES = ("depth-by-length", "depth-by-budget", "cost", "h0")
 
 def make_plan(problem: Problem, folder: Path, open_pool: PoolOpener) -> Plan:
     """Run whatever candidates a folder lacks, and write the plan there."""
-    _check_folder(folder, problem)
-    with driver_lock(folder) as claim:
+    check_folder(folder, problem)
+    with dispatching(folder, open_pool, MOST_AT_ONCE) as dispatcher:
+        journal = Journal(folder, problem)
+        if has_begun(folder) and not journal.is_current:
+            return kept(folder, problem)
+        journal.open()
+        if len(journal):
+            say(f"Resuming, with {len(journal)} candidates already in {folder}.")
+        try:
+            evaluate = partial(dispatcher.evaluate, problem, journal)
+            outcome = Optimiser(problem, evaluate).run(optimiser.OTHER_BUDGETS)
+        except InputError:
+            journal.discard()  # so that the mended plan can use this folder
+            raise
+        dispatcher.stack.close()
+        with stage("Writing the commands and the page"):
+            return write(folder, problem, outcome)
+
+
+@contextlib.contextmanager
+def dispatching(folder: Path, open_pool: PoolOpener, most_at_once: int) -> Iterator[Dispatcher]:
+    """Hold a folder, and a pool of workers from when it is first needed."""
+    with driver_lock(folder) as claim, threadpool_limits(1, user_api="blas"):
         try:
             cancel_leftover_jobs(folder)
         except RunError as error:
             say(f"Warning: {error}")
-        journal = Journal(folder, problem)
-        if has_begun(folder) and not journal.is_current:
-            return _kept(folder, problem)
-        journal.open()
-        if len(journal):
-            say(f"Resuming, with {len(journal)} candidates already in {folder}.")
-        dispatcher = Dispatcher(problem, journal, claim, open_pool)
+        dispatcher = Dispatcher(claim, open_pool, most_at_once)
         try:
             with dispatcher.stack:
-                outcome = Optimiser(problem, dispatcher).run(optimiser.OTHER_BUDGETS)
+                yield dispatcher
         except RunError as error:
-            kept = "Finished candidates are kept, and the same command resumes."
-            raise RunError(f"{error}\n{kept}") from error
-        except InputError:
-            journal.discard()  # so that the mended plan can use this folder
-            raise
-        with stage("Writing the commands and the page"), threadpool_limits(1, user_api="blas"):
-            return _write(folder, problem, outcome)
+            resume = "Finished candidates are kept, and the same command resumes."
+            raise RunError(f"{error}\n{resume}") from error
 
 
-def _check_folder(folder: Path, problem: Problem) -> None:
+def check_folder(folder: Path, problem: Problem) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but the output must be a folder")
+    if (folder / "split.json").exists():
+        raise InputError(f"{folder} holds a plan with [[targets]]; choose a new folder")
     if not (folder / JOURNAL).exists():
         stamps = [f"{name}-timestamps.txt" for name in problem.run.detectors]
         stamps += [CURVE_FILE, *map(LEVELS_FILE.format, problem.run.detectors)]
@@ -85,7 +100,7 @@ def _check_folder(folder: Path, problem: Problem) -> None:
             )
 
 
-def _kept(folder: Path, problem: Problem) -> Plan:
+def kept(folder: Path, problem: Problem) -> Plan:
     """Return a plan whose search has begun, as it is. Other jobs would not fit its results."""
     plan, wanted = read_plan(folder), problem.ranges
     asked = wanted.whole.tolist()[: 1 if wanted.braking_index else None]
@@ -98,7 +113,7 @@ def _kept(folder: Path, problem: Problem) -> Plan:
     return replace(plan, notes=(*plan.notes, note))
 
 
-def _write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
+def write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
     """The page comes last, so that a folder with one is whole."""
     setup, ranges = search_of(problem, outcome.trial.layout)
     plan = _record(folder, problem, outcome, setup, ranges)
@@ -114,7 +129,7 @@ def _write(folder: Path, problem: Problem, outcome: Outcome) -> Plan:
             for name in ("segments.txt", "jobs.txt")
             if (folder / name).exists()
         ):  # as rounding on another kind of processor might bring about
-            return _kept(folder, problem)
+            return kept(folder, problem)
         for file in sorted(drafts.iterdir(), key=lambda file: file.name == "index.html"):
             file.replace(folder / file.name)
     return plan

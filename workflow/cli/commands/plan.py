@@ -9,7 +9,9 @@ from workflow.cli.shared.options import FOLDER, JSON_OPTION
 from workflow.cli.shared.output import aligned, echo_json
 from workflow.cli.shared.pool_options import PoolChoice, pool_options
 from workflow.cli.shared.search_printout import note_lines
-from workflow.planning.result import plan_object, summary
+from workflow.planning.api import make
+from workflow.planning.result import Plan, plan_object, summary
+from workflow.planning.sharing.result import part_rows, shared_object, shared_summary
 
 
 @click.command()
@@ -26,14 +28,16 @@ def plan(source: str, output: Path, pool: PoolChoice, as_json: bool) -> int:
     """
     from workflow.planning.plan_file import load_plan
 
-    problem = load_plan(source)
+    asked = load_plan(source)
     with if_interrupted("Finished candidates are kept, and the same command resumes."):
-        from workflow.planning.planner import make_plan
-
-        result = make_plan(problem, output.expanduser(), pool.opener())
-    if as_json:
-        echo_json(plan_object(result))
+        result = make(asked, output, pool.opener())
+    if isinstance(result, Plan):
+        facts, rows = plan_object(result), summary(result)
     else:
-        rows = summary(result) | {"Page": str(result.folder / "index.html")}
+        facts, rows = shared_object(result), part_rows(result) | shared_summary(result)
+    if as_json:
+        echo_json(facts)
+    else:
+        rows["Page"] = str(result.folder / "index.html")
         click.echo("\n".join([aligned(rows), *note_lines(result.notes)]))
     return 0

@@ -18,7 +18,7 @@ from workflow.errors import InputError
 from workflow.inputs.sfts.sets import OVERRUN
 from workflow.planning.choosing.spending import OVER_BUDGET
 from workflow.planning.problem import Candidate, Problem, Trial
-from workflow.planning.runs import lay_out
+from workflow.planning.runs import FutureRun, ObservedRun, Window, lay_out
 
 # Runs trials, under a title for the progress report.
 Evaluate = Callable[[str, Sequence[Trial]], list[Candidate]]
@@ -45,12 +45,13 @@ class Point(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The winner, the best at each other budget, and all that was tried, by stage."""
+    """The winner, the best at each other budget, all that was tried, and the climb's end."""
 
     trial: Trial
     winner: Candidate
     by_budget: dict[float, Candidate]
     tried: dict[Trial, tuple[str, Candidate]]
+    point: Point
 
 
 class Optimiser:
@@ -58,29 +59,35 @@ class Optimiser:
 
     def __init__(self, problem: Problem, evaluate: Evaluate) -> None:
         self._problem, self._evaluate, self._budget = problem, evaluate, problem.budget_core_hours
-        self._window = functools.cache(lambda steps: problem.run.window(2 ** (-steps / OCTAVE)))
+        self._window = functools.partial(_window, problem.run)
         self._networks, self._first_network = _networks(problem)
         self._tried: dict[Trial, tuple[str, Candidate]] = {}  # all without `near`
         self._near: dict[float, tuple[float, Division] | None] = {}  # each budget's leader's
 
     def run(self, other_budgets: Sequence[float] = (), start: Point | None = None) -> Outcome:
-        """Find the best setup, and roughly the best for these multiples of the budget."""
+        """Find the best setup, and roughly the best for these multiples of the budget.
+
+        With a `start` that is known to be near the best, the search is shorter.
+        """
         best = start or self._scan()
-        for moves in _moves(4, OCTAVE), _moves(2, OCTAVE // 2):
-            (best,) = self._climb("climb", {self._budget: best}, moves, rounds=8)
+        for step in (3,) if start else (4, 2):
+            moves, rounds = _moves(step, 2 * step), 3 if start else 8
+            (best,) = self._climb("climb", {self._budget: best}, moves, rounds)
         trial = self._contest()._replace(signals=FINAL_SIGNALS, seed=self._problem.seed + 2)
         (winner,) = self._run("final", [trial])
         self._near |= {self._budget * factor: winner.near for factor in other_budgets}
+        others = self.sketch(other_budgets, best)
+        by_budget = {budget: each for budget, (_, each) in others.items() if not each.fault}
+        return Outcome(trial, winner, by_budget, self._tried, best)
 
-        # The best length goes roughly as the fifth root of the budget.
-        starts = {
-            self._budget * factor: _moved(best, Point(round(1.6 * math.log2(factor)), 0, 0))
-            for factor in other_budgets
-        }
+    def sketch(
+        self, factors: Sequence[float], start: Point | None
+    ) -> dict[float, tuple[Point, Candidate]]:
+        """Find roughly the best for multiples of the budget, given roughly the best for itself."""
+        start = start or self._scan()
+        starts = {self._budget * factor: for_budget(start, factor) for factor in factors}
         ends = self._climb("budgets", starts, _moves(4, 0)[:4], rounds=3)
-        found = {x: self._at("budgets", end, x) for x, end in zip(starts, ends, strict=True)}
-        by_budget = {budget: each for budget, each in found.items() if not each.fault}
-        return Outcome(trial, winner, by_budget, self._tried)
+        return {x: (end, self._at("budgets", end, x)) for x, end in zip(starts, ends, strict=True)}
 
     def _scan(self) -> Point:
         """Try lengths an octave apart, in ever shorter spans until those are clearly worse."""
@@ -186,6 +193,16 @@ class Optimiser:
             for key, candidate in zip(new, self._evaluate(stage, list(new.values())), strict=True):
                 self._tried[key] = stage, candidate
         return [self._tried[key][1] for key in keys]
+
+
+def for_budget(point: Point, factor: float) -> Point:
+    """Move a point for another budget. The best length goes roughly as its fifth root."""
+    return _moved(point, Point(round(1.6 * math.log2(factor)), 0, 0))
+
+
+@functools.lru_cache(maxsize=256)
+def _window(run: ObservedRun | FutureRun, shortening: int) -> Window:
+    return run.window(2 ** (-shortening / OCTAVE))
 
 
 def _moves(step: int, ratio_step: int) -> list[Point]:

@@ -57,6 +57,7 @@ class Journal:
 
     def open(self) -> None:
         """Write what is whole, so that more can be added."""
+        self._path.parent.mkdir(parents=True, exist_ok=True)
         draft = self._path.with_suffix(".partial")
         draft.write_text("\n".join([*self._kept, ""]), encoding="utf-8")
         draft.replace(self._path)

@@ -1,0 +1,1 @@
+"""Sharing one budget among the bands of one or more targets."""
