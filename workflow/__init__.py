@@ -13,6 +13,7 @@ from workflow.inputs.sfts.survey import read_sfts
 from workflow.inputs.text.sky import read_sky
 from workflow.progress import show_progress
 from workflow.reduction.paper_data import paper_summary, refitted_mean, refitted_std
+from workflow.running.api import collect, search
 from workflow.searches.prediction import Prediction, predict
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from workflow.planning.api import plan
     from workflow.planning.result import Plan
     from workflow.reduction.surface import surface
+    from workflow.running.collecting.outcome import Outcome
+    from workflow.running.searching.state import SearchState
     from workflow.searches.cost import cost
     from workflow.searches.depth import Depth, depth
 
@@ -29,6 +32,8 @@ _LATER = {
     "cost": "workflow.searches.cost",
     "Depth": "workflow.searches.depth",
     "depth": "workflow.searches.depth",
+    "Outcome": "workflow.running.collecting.outcome",
+    "SearchState": "workflow.running.searching.state",
     "Plan": "workflow.planning.result",
     "plan": "workflow.planning.api",
     "surface": "workflow.reduction.surface",
@@ -38,9 +43,12 @@ __all__ = [
     "Cost",
     "Depth",
     "InputError",
+    "Outcome",
     "Plan",
     "Prediction",
     "RunError",
+    "SearchState",
+    "collect",
     "cost",
     "cut_setup",
     "depth",
@@ -54,6 +62,7 @@ __all__ = [
     "refitted_mean",
     "refitted_std",
     "run_campaign",
+    "search",
     "show_progress",
     "surface",
 ]

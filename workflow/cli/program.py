@@ -14,6 +14,7 @@ from workflow.progress import show_progress
 # Each is the function of that name, in the module of that name in commands/.
 COMMANDS = (
     "clean",
+    "collect",
     "depth",
     "cost",
     "fit",
@@ -21,6 +22,7 @@ COMMANDS = (
     "predict",
     "report",
     "run",
+    "search",
     "status",
 )
 INTERRUPTED = 130

@@ -31,14 +31,17 @@ class Ledger:
     """
 
     def __init__(self, path: Path, queue: Queue, ids: list[str], *, astray: bool = False) -> None:
-        self._path, self._queue, self.ids, self.astray = path, queue, ids, astray
+        self.path, self._queue, self.ids, self.astray = path, queue, ids, astray
 
     @classmethod
     def begin(cls, folder: Path, queue: Queue) -> "Ledger":
         ledger = cls(folder / _FILE, queue, [])
         options = {"submit_options": queue.submit_options, "cancel_options": queue.cancel_options}
+        tasks = {"in_tasks": True} if queue.in_tasks else {}
         where = {"place": queue.place, "folder": str(folder)}
-        ledger._append({"queue": {"system": queue.system, **options}, "name": queue.name, **where})
+        ledger._append(
+            {"queue": {"system": queue.system, **options, **tasks}, "name": queue.name, **where}
+        )
         return ledger
 
     def add(self, job: str) -> None:
@@ -53,6 +56,17 @@ class Ledger:
             self.astray = False
             self._append({"job": self.ids[-1], "astray": False})
         return entries
+
+    def tasks(self) -> dict[int, Entry]:
+        """Return the tasks that have yet to end, of a submission by another process."""
+        self._queue.reach()
+        if self.astray:
+            self.listing()
+            self.check_not_astray()
+        return self._queue.tasks(self.ids)
+
+    def remove_tasks(self, numbers: list[int]) -> None:
+        self._queue.remove_tasks(numbers)
 
     def check_not_astray(self) -> None:
         """Raise if the last listing had none of the jobs, nor any before it."""
@@ -76,17 +90,17 @@ class Ledger:
             raise QueueError(
                 f"jobs named {self._queue.name} may still be queued (ids {_some(self.ids)}): "
                 f"{error}. Their record is kept. Run `mismatch clean` on the store where they were "
-                f"submitted, or if you know that they are gone, delete {self._path}"
+                f"submitted, or if you know that they are gone, delete {self.path}"
             ) from None
         finally:
-            self._path.with_name(PROLOGUE_FILE).unlink(missing_ok=True)  # it holds the run's keys
+            self.path.with_name(PROLOGUE_FILE).unlink(missing_ok=True)  # it holds the run's keys
         if reach and self.ids and not self._queue.place and not cancelled:
             say(
                 f"No job named {self._queue.name} is here, but their record does not say where "
-                f"they were submitted. If it was here, delete {self._path}"
+                f"they were submitted. If it was here, delete {self.path}"
             )
         elif gone:
-            self._path.unlink(missing_ok=True)
+            self.path.unlink(missing_ok=True)
         return cancelled
 
     def _empty_queue(self) -> tuple[list[str], bool]:
@@ -111,14 +125,24 @@ class Ledger:
         return cancelled, not left
 
     def _append(self, entry: dict[str, object]) -> None:
-        with self._path.open("a", encoding="utf-8") as file:
+        with self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(entry) + "\n")
 
 
 def cancel_leftover_jobs(root: Path) -> int:
     """Cancel the jobs of a store's earlier runs, and return how many. The caller holds its lock."""
+    return cancel_recorded_jobs(logs_folder(root))
+
+
+def open_ledger(folder: Path) -> Ledger | None:
+    """Return the ledger of one run's folder, if it has jobs to answer for."""
+    return _read(folder / _FILE) if (folder / _FILE).exists() else None
+
+
+def cancel_recorded_jobs(runs: Path) -> int:
+    """Cancel the jobs of all the runs whose folders are in `runs`, and return how many."""
     ids, errors = [], []
-    for path in sorted(logs_folder(root).glob(f"*/{_FILE}")):
+    for path in sorted(runs.glob(f"*/{_FILE}")):
         try:
             if ledger := _read(path):
                 ids += ledger.cancel_all(reach=True)

@@ -28,7 +28,9 @@ _ATTRIBUTES = (
     *("LastRejMatchReason", "TransferringInput", "JobCurrentStartDate", "ExitCode"),
 )
 _STATES = {2: State.RUNNING, 3: State.ENDING, 4: State.ENDING, 5: State.HELD, 6: State.RUNNING}
-_COMPLETED, _SUSPENDED = 4, 7
+_REMOVED, _COMPLETED, _SUSPENDED = 3, 4, 7
+_HELD_ON_REQUEST = (1, 15)
+_FACTORY_STOPPED, _FACTORY_REMOVED = (-1, 1), 3
 _SPOOLING_INPUT = 16
 
 
@@ -73,26 +75,60 @@ class HTCondor(Queue):
 
     def submit(self, script: str, folder: Path) -> str:
         (folder / "worker.sub").write_text(script, encoding="utf-8")
+        return self.submit_tasks(folder / "worker.sub", folder)
+
+    def submit_tasks(self, script: Path, folder: Path) -> str:
+        text, name = script.read_text(encoding="utf-8"), str(script.relative_to(folder))
         options = [*self.submit_options, "-append", f'MY.{_TAG} = "{self.name}"']
         if "-name" not in schedd_options(options) and "-name" in self._route:
             options += self._route[-2:]
-        if "batch-name" not in submit_flags(options) and not re.search(_BATCH_NAME, script):
+        if "batch-name" not in submit_flags(options) and not re.search(_BATCH_NAME, text):
             options = ["-batch-name", self.name, *options]
-        answer = call(["condor_submit", *options, "worker.sub"], folder=folder).stdout
+        answer = call(["condor_submit", *options, name], folder=folder).stdout
         if not (found := re.search(r"(?m)(?:submitted to cluster |^\*\* Proc |^)(\d+)\.", answer)):
             raise QueueError(f"there is no job id in the answer to a submission: {answer!r}")
         return found[1]
 
     def jobs(self, submitted: Sequence[str]) -> dict[str, Entry]:
-        options = "-constraint", self._ours(), "-json", "-attributes", ",".join(_ATTRIBUTES)
+        # A factory may have made none of its jobs yet, or be between two of them.
+        factories = self._ads("ClusterId", ["ClusterId"], "-factory") if self.in_tasks else {}
+        jobs = {str(job): Entry(State.WAITING) for job in factories}
+        return jobs | {
+            str(job): _entry(ad) for job, ad in self._ads("ClusterId", _ATTRIBUTES).items()
+        }
+
+    def tasks(self, submitted: Sequence[str]) -> dict[int, Entry]:
+        """The factory is asked first, so that a task that it makes meanwhile is not missed."""
+        tasks, counts = {}, ("JobMaterializeNextProcId", "TotalSubmitProcs")
+        names = "ClusterId", "JobMaterializePaused", "JobMaterializePauseReason", *counts
+        for ad in self._ads("ClusterId", names, "-factory").values():
+            entry = Entry(State.WAITING)
+            if ad.get("JobMaterializePaused") in _FACTORY_STOPPED:
+                entry = Entry(State.HELD, ad.get("JobMaterializePauseReason") or "it is paused")
+            if ad.get("JobMaterializePaused") != _FACTORY_REMOVED:
+                tasks |= dict.fromkeys(range(*(ad.get(name) or 0 for name in counts)), entry)
+        for number, ad in self._ads("ProcId", ["ProcId", *_ATTRIBUTES]).items():
+            tasks[number] = entry = _entry(ad)
+            if entry.state is State.HELD and ad.get("HoldReasonCode") not in _HELD_ON_REQUEST:
+                tasks[number] = entry._replace(state=State.FAILED)
+            elif ad.get("JobStatus") in (_REMOVED, _COMPLETED):  # nothing more comes back from it
+                del tasks[number]
+        return tasks
+
+    def remove_tasks(self, numbers: Sequence[int]) -> None:
+        for first in range(0, len(numbers), 1000):
+            some = ",".join(map(str, numbers[first : first + 1000]))
+            constraint = f"{self._ours()} && member(ProcId, {{{some}}})"
+            call(["condor_rm", *self._route, "-constraint", constraint])
+
+    def _ads(self, key: str, attributes: Sequence[str], *more: str) -> dict[int, dict[str, Any]]:
+        """Return some attributes of the run's jobs, by one of them."""
+        options = *more, "-constraint", self._ours(), "-json", "-attributes", ",".join(attributes)
         answer = call(["condor_q", *self._route, *options])
         if not answer.stdout.strip() and re.search("(?i)error|failed", answer.stderr):
             raise QueueError(f"condor_q failed: {answer.stderr.strip()}")
         try:
-            return {
-                str(int(ad["ClusterId"])): _entry(ad)
-                for ad in json.loads(answer.stdout.strip() or "[]")
-            }
+            return {int(ad[key]): ad for ad in json.loads(answer.stdout.strip() or "[]")}
         except (ValueError, TypeError, KeyError):
             raise QueueError(f"condor_q's answer cannot be read: {answer.stdout[:200]!r}") from None
 

@@ -21,6 +21,7 @@ class State(enum.Enum):
     WAITING = enum.auto()  # for a node, or for its input files
     RUNNING = enum.auto()
     HELD = enum.auto()  # it will never start by itself, if its reason lasts
+    FAILED = enum.auto()  # a task that is held for a fault, and can only be submitted afresh
     ENDING = enum.auto()  # it has stopped, but is still in the queue
     GONE = enum.auto()
 
@@ -49,12 +50,15 @@ class Queue(abc.ABC):
     place
         What identifies the scheduler that takes the jobs. It is empty if that is not known, as
         in the first release's records.
+    in_tasks
+        Whether the run is one submission of many numbered tasks, and not a job for each worker.
     """
 
     name: str
     submit_options: Sequence[str] = ()
     cancel_options: Sequence[str] = ()
     place: dict[str, str] = field(default_factory=dict)
+    in_tasks: bool = False
 
     system: ClassVar[str]
     commands: ClassVar[tuple[str, ...]]
@@ -78,6 +82,18 @@ class Queue(abc.ABC):
     @abc.abstractmethod
     def cancel(self, ids: Sequence[str]) -> None:
         """Cancel these jobs, if they are the run's. It may fail for one that has just ended."""
+
+    @abc.abstractmethod
+    def submit_tasks(self, script: Path, folder: Path) -> str:
+        """Submit a file that describes many tasks from `folder`, and return their common id."""
+
+    @abc.abstractmethod
+    def tasks(self, submitted: Sequence[str]) -> dict[int, Entry]:
+        """Return the tasks that have yet to end, by their numbers."""
+
+    def remove_tasks(self, numbers: Sequence[int]) -> None:
+        """Take tasks that have `FAILED` out of the queue, in a system that keeps such."""
+        return
 
     def rehearse(self, script: str) -> str:
         """Raise if the scheduler says that it could never run such a job. Return any warning.

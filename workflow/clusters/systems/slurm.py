@@ -5,7 +5,7 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -60,6 +60,17 @@ class Slurm(Queue):
             raise QueueError(f"there is no job id in the answer to a submission: {answer!r}")
         return ";".join(filter(None, found.groups()))
 
+    def submit_tasks(self, script: Path, folder: Path) -> str:
+        return self.submit(script.read_text(encoding="utf-8"), folder)
+
+    def tasks(self, submitted: Sequence[str]) -> dict[int, Entry]:
+        tasks = {}
+        for cluster, name, facts in self._listing(submitted, "--array"):
+            entry = self._entry(cluster, *facts)
+            if entry.state is not State.GONE and (number := re.fullmatch(r"\d+_(\d+)", name)):
+                tasks[int(number[1])] = entry
+        return tasks
+
     def rehearse(self, script: str) -> str:
         try:
             self._sbatch(script, None, "--test-only")
@@ -72,17 +83,24 @@ class Slurm(Queue):
 
     def jobs(self, submitted: Sequence[str]) -> dict[str, Entry]:
         jobs: dict[str, Entry] = {}
+        for cluster, name, facts in self._listing(submitted):
+            job = ";".join(filter(None, [re.split(r"\D", name)[0], cluster]))
+            if job not in jobs or jobs[job].state is State.GONE:  # an array has many lines
+                jobs[job] = self._entry(cluster, *facts)
+        return jobs
+
+    def _listing(
+        self, submitted: Sequence[str], *more: str
+    ) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+        """Yield each line's cluster, its id as it is printed, and the arguments of `_entry`."""
         for cluster in sorted({"", *(job.partition(";")[2] for job in submitted)}):
             options = "--noheader", "--all", "--states=all", "--format=%i|%T|%P|%l|%S|%r|%j"
-            for line in _ask(cluster, "squeue", *options, *self._ours).splitlines():
+            for line in _ask(cluster, "squeue", *options, *more, *self._ours).splitlines():
                 if not line.rstrip().endswith(f"|{self.name}"):
                     continue
-                if not (found := re.match(r"\s*(\d+)[^|]*" + r"\|(.*?)" * 5 + r"\|", line)):
+                if not (found := re.match(r"\s*(\d[^|]*)" + r"\|(.*?)" * 5 + r"\|", line)):
                     raise QueueError(f"squeue's answer cannot be read: {line!r}")
-                job = ";".join(filter(None, [found[1], cluster]))
-                if job not in jobs or jobs[job].state is State.GONE:  # an array has many lines
-                    jobs[job] = self._entry(cluster, *found.groups()[1:])
-        return jobs
+                yield cluster, found[1].strip(), found.groups()[1:]
 
     def cancel(self, ids: Sequence[str]) -> None:
         parts = [job.partition(";") for job in ids]
@@ -145,6 +163,26 @@ class Slurm(Queue):
 def directive_words(directive: str) -> list[str]:
     """Split what follows #SBATCH as sbatch does."""
     return shlex.split(directive, comments=True)
+
+
+def partition_limit_s(partitions: str | None) -> float:
+    """Return the longest time that any of some partitions allows, or the default one does."""
+    try:
+        answer = _ask("", "sinfo", "--noheader", "--all", "--format=%P %l")
+    except QueueError:
+        return math.inf
+    limits = [
+        _seconds(limit)
+        for name, star, limit in re.findall(r"(?m)^(\S+?)(\*?) (\S+)$", answer)
+        if (name in partitions.split(",") if partitions else star)
+    ]
+    return max(limits, default=math.inf)
+
+
+def requested_seconds(text: str) -> float:
+    """Read the value of --time, which may also be MINUTES, DAYS-HOURS or DAYS-HOURS:MINUTES."""
+    colons = 2 if "-" in text else 1
+    return _seconds(text + ":0" * (colons - text.count(":"))) or math.inf
 
 
 def _environment() -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""A plan's jobs, and their results."""

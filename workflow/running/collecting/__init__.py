@@ -1,0 +1,1 @@
+"""From the results to outliers, upper limits and a page."""
