@@ -8,6 +8,7 @@ That is the power of h exp(i dphi) in the plane of a and b, and the mismatch is 
 Written in an orthonormal basis, phase differences are of order one. So all this runs in float32.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from mmcore.observation.points import check_points, to_vectors
 from mmcore.observation.segments import Setup
 
 BLOCK_TRIALS = 256
-BATCH_SEGMENTS = 96
+BATCH_SEGMENTS = 128
 LOST_PHASE_RAD = 1e4  # past this RMS phase error a template recovers under 1e-3, and counts as 0
 
 
@@ -87,25 +88,29 @@ class Kernel:
         else:
             overlap = self._overlaps(*integrand, self._basis_sums[segments])
             patterns = transform(self._to_basis[segments], patterns)
-            recovered = _power_in_plane(overlap, patterns, passes=1 if spread else 2)
+            a, b = patterns[0], patterns[1, :4]  # b has no constant part; the basis is triangular
+            if spread:
+                gram = dot(a, a), dot(a[:4], b), dot(b, b)
+                recovered = _power_by_gram(overlap, patterns, gram)
+            else:
+                recovered = _power_in_plane(overlap, a, b)
         recovered /= power
         return 1 - recovered.clip(0, 1, out=recovered)
 
 
-def _power_in_plane(overlap: Array, patterns: Array, passes: int) -> Array:
+def _power_in_plane(overlap: Array, a: Array, b: Array) -> Array:
     """Return x^H M^-1 x in an orthonormal basis, by making a orthogonal to b.
 
     Over a short time the two are nearly parallel, and a second pass removes the first's rounding.
     """
-    a, b = patterns[0], patterns[1, :4]  # b has no constant part, and the basis is triangular
     b_norm = dot(b, b)
-    for _ in range(passes):
+    for _ in range(2):
         a[:4] -= dot(a[:4], b) / b_norm * b
     along_a, along_b = dot(a, overlap), dot(b, overlap[:4])
     return dot(along_a, along_a) / dot(a, a) + dot(along_b, along_b) / b_norm
 
 
-def _power_by_gram(overlap: Array, patterns: Array, gram: Array) -> Array:
+def _power_by_gram(overlap: Array, patterns: Array, gram: Iterable[Array]) -> Array:
     """Return x^H M^-1 x, given M's three elements. It needs a and b to be far from parallel."""
     a_norm, cross, b_norm = gram
     along_a, along_b = dot(patterns[0], overlap), dot(patterns[1, :4], overlap[:4])

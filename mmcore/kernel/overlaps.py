@@ -16,44 +16,37 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.introspect import opt_func_info
 
 from mmcore.arrays import Array, even_slices
+from mmcore.kernel.half_angles import FAST_TANGENT, angle_per_rad, half_angle_products
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.pivots import PIVOTS
 from mmcore.observation.quadrature import MAX_PANEL_NODES, Rule
 
-BUFFER_SIZE = 72_000  # float32 values; two such buffers stay in a 1 MB L2 cache
+# Float32 values. Two such buffers stay in an L2 cache: 1 MB with AVX-512, and often half without.
+BUFFER_SIZE = 72_000 if FAST_TANGENT else 52_000
 MAX_TABLE_BYTES = 64 * 2**20
-ONE = np.ones((), np.float32)  # NumPy converts a plain 1 anew in every call
-
-# NumPy vectorises its tangent only for AVX-512. There it takes less time than a sine.
-FAST_TANGENT = any(
-    "AVX512" in loop["current"] or "X86_V4" in loop["current"]
-    for loop in opt_func_info("^tan$", "float32").get("tan", {}).values()
-)
 
 
 class _Table(NamedTuple):
     """The matrices of one panel of K nodes, in D detectors."""
 
-    half_phase: Array  # (B, D K, terms), from the phase's coefficients to dphi / 2 at the nodes
-    to_pivots: Array  # (B, 1, D or 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
+    half_phase: Array  # (B, D K, terms), from the phase's coefficients to the angles at the nodes
+    to_pivots: Array  # (B, D or 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
 
 
 class _Scratch:
     """Views of one buffer, for a few segments at a time. Each is also shaped as matmul wants it."""
 
     def __init__(self, buffer: Array, size: int, detectors: int, nodes: int, trials: int) -> None:
-        # The crossed products overwrite the nodes, which have been summed by then.
-        products = np.ndarray((2, size, 2, detectors * PIVOTS, trials), np.float32, buffer)
-        self.straight, self.crossed = products  # (Re Re, Im Im) and (Re Im, Im Re) of factor and h
+        # The product overwrites the nodes, which have been summed by then.
+        at_pivots = np.ndarray((2, 2, size, detectors * PIVOTS, trials), np.float32, buffer)
+        self.factor, self.product = at_pivots  # each (Re and Im, B, D PIVOTS, M)
         shape = 2, size, detectors * nodes, trials
-        factor = np.ndarray(shape, np.float32, buffer, self.straight.nbytes)
-        self.cos_squared, self.angle = factor
-        self.at_nodes = factor.reshape(2, size, detectors, nodes, trials).swapaxes(0, 1)
-        self.at_pivots = self.straight.reshape(size, 2, detectors, PIVOTS, trials)
-        self.products = products.reshape(2, size, -1, trials).swapaxes(0, 1)
+        at_nodes = np.ndarray(shape, np.float32, buffer, self.factor.nbytes)
+        self.cos_squared, self.angle = at_nodes
+        self.at_nodes = at_nodes.reshape(2, size, detectors, nodes, trials)
+        self.at_pivots = self.factor.reshape(2, size, detectors, PIVOTS, trials)
 
 
 class Overlaps:
@@ -89,18 +82,17 @@ class Overlaps:
         detectors, nodes = self._detectors, table.to_pivots.shape[-1]
         overlap = np.empty((5, 2, count, trials), np.float32)
         # Views with the segment axis in front of the matrix axes, as matmul wants it.
-        phase, out = phase.swapaxes(0, 1), overlap.transpose(2, 1, 0, 3)
+        phase, out = phase.swapaxes(0, 1), overlap.transpose(1, 2, 0, 3)
         half_phase = table.half_phase[..., :terms]
         most = max(1, BUFFER_SIZE // (detectors * max(nodes, 2 * PIVOTS) * trials))
         for part in even_slices(count, most):
             scratch = self._scratch(part.stop - part.start, detectors, nodes, trials)
-            h = envelope if len(envelope) == 1 else envelope[part]
+            h = (envelope if len(envelope) == 1 else envelope[part]).swapaxes(0, 1)
             np.matmul(half_phase[part], phase[part], out=scratch.angle)
             half_angle_products(scratch.cos_squared, scratch.angle)
             np.matmul(table.to_pivots[part], scratch.at_nodes, out=scratch.at_pivots)
-            np.multiply(scratch.straight, h[:, ::-1], out=scratch.crossed)
-            scratch.straight *= h
-            np.matmul(sums[part], scratch.products, out=out[part])
+            _multiply_complex(scratch.factor, h, scratch.product)
+            np.matmul(sums[part], scratch.product, out=out[:, part])
         return overlap
 
     def _table(self, segments: slice, rule: Rule, panel: int) -> _Table:
@@ -114,11 +106,18 @@ class Overlaps:
         return self._tables[key]
 
 
+def _multiply_complex(first: Array, second: Array, out: Array) -> None:
+    """Multiply numbers that are stored as (Re, Im). This spoils `first`."""
+    np.multiply(first, second[0], out=out)
+    first *= second[1]
+    out[0] -= first[1]
+    out[1] += first[0]
+
+
 def pivot_sums(functions: Array, detector_weights: Array) -> Array:
-    """Return matrices that apply e_j(t_n), (N, D, PIVOTS, 5), and finish the complex product."""
+    """Return matrices (N, 5, D PIVOTS) that sum over pivots with e_j(t_n), (N, D, PIVOTS, 5)."""
     weighted = functions * detector_weights[:, None, None]
-    rows = weighted.reshape(len(functions), -1, 5).swapaxes(1, 2).astype(np.float32)
-    return np.stack([np.dstack([rows, -rows]), np.dstack([rows, rows])], axis=1)
+    return weighted.reshape(len(functions), -1, 5).swapaxes(1, 2).astype(np.float32, order="C")
 
 
 def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> _Table:
@@ -132,8 +131,8 @@ def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> 
     else:
         basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
         to_pivots = np.concatenate([to_pivots, constant[..., None]], axis=-1)
-    half_phase = basis.reshape(len(basis), -1, basis.shape[-1]) / 2
-    return _Table(half_phase.astype(np.float32), to_pivots[:, None].astype(np.float32))
+    half_phase = basis.reshape(len(basis), -1, basis.shape[-1]) * angle_per_rad()
+    return _Table(half_phase.astype(np.float32), to_pivots.astype(np.float32))
 
 
 def _node_weights(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> Array:
@@ -146,18 +145,3 @@ def _node_weights(geometry: Geometry, segments: slice, rule: Rule, panel: int) -
     x, weights = geometry.windows.rule(segments, bandwidth, panel, rule.panels)
     lagrange = pivots.lagrange(segments, (x + 2 * panel + 1) / rule.panels - 1)
     return (weights[:, :, None] * lagrange[:, None]) @ rule.cardinal(len(x))
-
-
-def half_angle_products(cos_squared: Array, angle: Array) -> None:
-    """Fill `cos_squared`, and replace `angle` by its cosine times its sine."""
-    if FAST_TANGENT:
-        np.tan(angle, out=angle)
-        np.square(angle, out=cos_squared)
-        np.add(cos_squared, ONE, out=cos_squared)
-        np.divide(ONE, cos_squared, out=cos_squared)
-        angle *= cos_squared
-    else:
-        np.cos(angle, out=cos_squared)
-        np.sin(angle, out=angle)
-        angle *= cos_squared
-        cos_squared *= cos_squared

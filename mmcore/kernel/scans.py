@@ -19,7 +19,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmcore.arrays import Array, dot, even_slices, transform
-from mmcore.kernel.overlaps import half_angle_products
+from mmcore.kernel.half_angles import angle_per_rad, half_angle_products
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.quadrature import band_limited_rule, interpolating_rule
 
@@ -53,7 +53,8 @@ class Scan:
         self._to_basis = factor.astype(np.float32)
         self._response = response.reshape(count, 1, -1, 5).astype(np.float32)
         basis = geometry.phase_basis(segments, x)
-        self._half_phase = (basis.reshape(count, -1, basis.shape[-1]) / 2).astype(np.float32)
+        half_phase = basis.reshape(count, -1, basis.shape[-1]) * angle_per_rad()
+        self._half_phase = half_phase.astype(np.float32)
 
         half_length_s = motion.half_length_s[segments, None, None, None]
         tau_s = half_length_s[: None if np.ptp(half_length_s) else 1] * x

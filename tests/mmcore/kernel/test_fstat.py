@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore.kernel import overlaps
+from mmcore.kernel import half_angles
 from mmcore.kernel.bandwidth import MANY_SEGMENTS
 from mmcore.observation import quadrature
 from tests.plain import PlainSegment, plain_templates, plain_trials
@@ -34,7 +34,7 @@ def test_the_grids_corners_against_float64(t_coh, t_semi, count):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_setups_against_float64(seed, monkeypatch):
-    monkeypatch.setattr(overlaps, "FAST_TANGENT", bool(seed % 2))
+    monkeypatch.setattr(half_angles, "FAST_TANGENT", bool(seed % 2))
     random = np.random.default_rng(seed)
     starts = T0 + DAY * random.permutation([0, 30, 70])
     lengths = DAY * 10 ** random.uniform(-1.2, 1, 3)
