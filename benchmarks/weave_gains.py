@@ -16,7 +16,7 @@ from benchmarks.support.tables import print_header, print_row
 from mmcore.arrays import Array
 from mmcore.detection import gains
 
-START, SPAN_S, FREQUENCY_HZ, BAND_HZ, DRAWS = 1238166018, 2 * 86400, 100.0, 0.2, 48
+START, SPAN_S, FREQUENCY_HZ, BAND_HZ, DRAWS = 1238166018, 2 * 86400, 100.0, 0.2, 24
 RESAMPLING, DEMODULATION = lalpulsar.FMETHOD_RESAMP_BEST, lalpulsar.FMETHOD_DEMOD_BEST
 
 
@@ -34,9 +34,10 @@ def two_f(draw: int, method: int, *, signal: bool, told: bool = True, terms: int
     if signal:
         sources = lalpulsar.CreatePulsarParamsVector(1)
         sources.data[0].Amp.aPlus, sources.data[0].Doppler = 1.0, point
-        sources.data[0].Doppler.fkdot = np.r_[
-            FREQUENCY_HZ + random.integers(bins) / SPAN_S, [0] * 6
-        ]
+        spins = np.r_[FREQUENCY_HZ + random.integers(bins) / SPAN_S, np.zeros(6)]
+        sources.data[0].Doppler.fkdot = spins
+        if method != RESAMPLING:  # which alone depends on the band
+            point.fkdot, bins = spins, 1
         options.injectSources = sources
     else:
         options.injectSqrtSX, options.randSeed = level, draw + 1

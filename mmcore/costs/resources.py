@@ -91,6 +91,7 @@ def _resampling(
     padded_s = padded_length_s(lengths_s + data.sft_seconds, step_hz)  # the last SFT may jut out
     fft = fft_samples(rate_hz, padded_s)
     samples, fft_s = fft * lengths_s / padded_s, timing.ffts(fft)
+    observing = data.sfts * data.sft_seconds / lengths_s  # detectors: gaps are not barycentred
 
     shortest, longest = fft.min(axis=2), fft.max(axis=2)
     series = 8 * data.detectors * (rate_hz * lengths_s + 2 * samples)
@@ -98,7 +99,7 @@ def _resampling(
     return _Method(
         row_s=data.detectors * (bins * timing.bin + samples * timing.spin + fft_s),
         guessing_s=data.detectors * fft_s * timing.guessing(fft),
-        sky_s=data.detectors * samples * timing.barycentre,
+        sky_s=observing * samples * timing.barycentre,
         planning_s=timing.planning(longest) + timing.planning(shortest) * (shortest < longest),
         data_bytes=series.sum(axis=2) + workspace.max(axis=2),
     )

@@ -77,12 +77,13 @@ def _drafts(problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan) -> I
         "so luck may put others a little above it.",
         partial(figures.depth_by_length, [each for each in rivals if not each.fault], winner),
     )
-    yield figure(
-        "depth-by-budget",
-        "Depth against budget",
-        "The other budgets had only a short search, so a plan of their own may go a little deeper.",
-        partial(figures.depth_by_budget, outcome.by_budget, budget, winner),
-    )
+    if outcome.by_budget:
+        yield figure(
+            "depth-by-budget",
+            "Depth against budget",
+            "The other budgets had only a short search, so their own plans may go deeper.",
+            partial(figures.depth_by_budget, outcome.by_budget, budget, winner),
+        )
     yield figure(
         "cost",
         "Where the cost goes",
