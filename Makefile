@@ -16,7 +16,7 @@ PYTEST = "$(BIN)/python" -m pytest --numprocesses logical --maxprocesses 4 --dis
 test: $(VENV)/has-dev $(VENV)/has-lalsuite
 	$(PYTEST) -m "not weave" $(PYTEST_ARGS)
 
-# Whole searches through the real lalpulsar_Weave.
+# The longer tests: whole plans, and searches through the real lalpulsar_Weave.
 test-weave: $(VENV)/has-dev $(VENV)/has-lalsuite
 	$(PYTEST) -m "weave and not batch" $(PYTEST_ARGS)
 

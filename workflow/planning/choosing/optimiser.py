@@ -65,14 +65,10 @@ class Optimiser:
         self._near: dict[float, tuple[float, Division] | None] = {}  # each budget's leader's
 
     def run(self, other_budgets: Sequence[float] = (), start: Point | None = None) -> Outcome:
-        """Find the best setup, and roughly the best for these multiples of the budget.
-
-        With a `start` that is known to be near the best, the search is shorter.
-        """
+        """Find the best setup, and roughly the best for these multiples of the budget."""
         best = start or self._scan()
-        for step in (3,) if start else (4, 2):
-            moves, rounds = _moves(step, 2 * step), 3 if start else 8
-            (best,) = self._climb("climb", {self._budget: best}, moves, rounds)
+        for moves in _moves(4, OCTAVE), _moves(2, OCTAVE // 2):
+            (best,) = self._climb("climb", {self._budget: best}, moves, rounds=8)
         trial = self._contest()._replace(signals=FINAL_SIGNALS, seed=self._problem.seed + 2)
         (winner,) = self._run("final", [trial])
         self._near |= {self._budget * factor: winner.near for factor in other_budgets}
