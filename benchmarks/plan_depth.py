@@ -89,7 +89,10 @@ def chosen_by_the_fit(problem: Problem) -> Candidate:
     """Plan with the depth of a perfect bank times sqrt(1 - the published mean mismatch)."""
 
     def by_the_fit(trial: Trial) -> Candidate:
-        setup, ranges = search_of(problem, trial.layout)
+        try:
+            setup, ranges = search_of(problem, trial.layout)
+        except workflow.InputError as error:
+            return Candidate(fault=str(error))
         model, count = cost_model(problem, setup, ranges), len(setup.segments)
         purchase = spend(model, trial.ratio * (count > 1), limits_of(problem), exact=trial.exact)
         candidate = Candidate(**purchase._asdict())
@@ -126,7 +129,10 @@ def with_usual_maxima(problem: Problem) -> Candidate:
     @functools.cache
     def buy(share: float, length_s: float) -> tuple[mmcore.Setup, Ranges, Purchase] | None:
         if layout := lay_out(problem.run, problem.run.window(share), length_s, problem.lengths_s):
-            setup, ranges = search_of(problem, layout)
+            try:
+                setup, ranges = search_of(problem, layout)
+            except workflow.InputError:
+                return None
             model = cost_model(problem, setup, ranges)
             purchase = cheapest_jobs(
                 model, 0.2, 0.1 * (len(setup.segments) > 1), limits_of(problem)
