@@ -19,6 +19,7 @@ from benchmarks.support.cost_runs import result_file, run_job
 from benchmarks.support.plan_scripts import results, run_script, with_lalsuite
 from benchmarks.support.tables import print_header, print_row
 from mmcore.constants import DAY_S
+from workflow.planning.choosing import optimiser
 
 START = 1238166018
 
@@ -97,6 +98,7 @@ def main() -> None:
         draw(np.random.default_rng([options.seed, k]), k % 5 > 2) for k in range(options.plans)
     ]
     plans: list[workflow.Plan | str] = []
+    optimiser.OTHER_BUDGETS = ()  # which only the page shows
     with Client(threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
         for index, each in enumerate(drawn):
             try:
