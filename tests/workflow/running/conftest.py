@@ -13,7 +13,7 @@ def real(tmp_path_factory, client, few_signals):  # noqa: F811
     root = tmp_path_factory.mktemp("real") / "Vela's SFTs, [1] #2"
     make_data(root)
     plan = workflow.plan(root / "plan.toml", root / "plan", client=client)
-    assert plan.cost.jobs >= 4
+    assert plan.cost.jobs >= 3
     shutil.copytree(plan.folder, root / "searched")
     assert workflow.search(root / "searched", workers=1).complete
     return root

@@ -160,6 +160,8 @@ def test_lists_of_lines(tmp_path, text):
         ("H1={}", "16,0,0,1,1,0.1,0.1\n17,3,0,1,1,0,0", "line 2: the type must be"),
         ("H1={}", "16,0,0,1,1", "line 1: a row is one frequency, or the seven"),
         ("H1={}", "1,1,0,1,1e12,0,0", "the harmonics"),
+        ("H1={}", "16 Hz,0,0,1,1,0.1,0.1", "words among its numbers"),
+        ("H1={}", "#REF!,0,0,1,1,0.1,0.1", "does not start with a frequency"),
         ("H1={}", "16\nsixty", "line 2"),
         ("H1={}", "<html>", "lists no lines"),
         ("H1={}.absent", "", "cannot read"),

@@ -99,7 +99,8 @@ class HTCondor(Queue):
 
     def tasks(self, submitted: Sequence[str]) -> dict[int, Entry]:
         """The factory is asked first, so that a task that it makes meanwhile is not missed."""
-        tasks, counts = {}, ("JobMaterializeNextProcId", "TotalSubmitProcs")
+        tasks: dict[int, Entry] = {}
+        counts = "JobMaterializeNextProcId", "TotalSubmitProcs"
         names = "ClusterId", "JobMaterializePaused", "JobMaterializePauseReason", *counts
         for ad in self._ads("ClusterId", names, "-factory").values():
             entry = Entry(State.WAITING)

@@ -89,10 +89,9 @@ def _notes(plan: Plan, found: Survey, lines: dict[str, Array]) -> Iterator[str]:
     if unused := [name for name in lines if name not in detectors]:
         yield f"The plan does not use {', '.join(unused)}, so those lines mark nothing."
     if len(detectors) > 1 and found.peaks:
-        own = [found.peaks.get(f"mean2F_{detectors[0]}{x}", np.nan) for x in ("", "_rec")]
-        if len(
-            blind := np.unique(found.peaks["job"][np.isnan(np.fmax(*own) + found.peaks["job"])])
-        ):
+        owners = found.peaks["job"]
+        own = [found.peaks.get(f"mean2F_{detectors[0]}{x}", owners * np.nan) for x in ("", "_rec")]
+        if len(blind := np.unique(owners[np.isnan(own).all(axis=0)])):
             yield (
                 f"The results of {numbers_text(blind.tolist())} lack each detector's own 2F, so "
                 "their outliers cannot be marked as seen in one detector only."

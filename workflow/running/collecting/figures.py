@@ -1,5 +1,7 @@
 """The figures of a search's page."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,9 +24,9 @@ def outliers_by_frequency(outcome: Outcome) -> Figure:
     ):
         shown = np.flatnonzero(rows)
         shown = shown[:: len(shown) // MOST_POINTS + 1]
-        style = {"color": colour, "markersize": 4, "rasterized": len(shown) > 2000}
+        style: dict[str, Any] = {"color": colour, "markersize": 4, "rasterized": len(shown) > 2000}
         label = f"{name} ({rows.sum():,})"
-        axes.plot(table["freq"][shown], table["mean2F"][shown], shape, label=label, **style)  # type: ignore[arg-type]
+        axes.plot(table["freq"][shown], table["mean2F"][shown], shape, label=label, **style)
     axes.axhline(outcome.threshold, color="black", linestyle="--", linewidth=1, label="threshold")
     if table["mean2F"].max(initial=0) > 5 * outcome.threshold:
         axes.set_yscale("log")
@@ -47,10 +49,10 @@ def limits_by_frequency(outcome: Outcome) -> Figure:
         (~marked, "limit", BLUE, "o"),
         (marked, "marked band", ORANGE, "x"),
     ):
-        style = {"color": colour, "markersize": 4, "linewidth": 1, "label": name}
+        style: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 1, "label": name}
         axes.errorbar(
             (low + high)[rows] / 2, found[rows], None, (high - low)[rows] / 2, shape, **style
-        )  # type: ignore[arg-type]
+        )
     if np.isfinite(planned).any():
         steps = np.c_[low, high].ravel(), planned.repeat(2)
         axes.plot(*steps, "k--", linewidth=1, label="planned, at the threshold")
@@ -69,6 +71,10 @@ def _axes(outcome: Outcome, label: str) -> tuple[Figure, Axes]:
     axes.set(xlabel="frequency (Hz)", ylabel=label, xlim=(edges[0] - room, edges[-1] + room))
     axes.ticklabel_format(axis="x", useOffset=False)
     if (lacking := np.array([UNFINISHED in marks for marks in table["marks"]])).any():
-        style = {"color": "0.88", "linewidth": 0, "transform": axes.get_xaxis_transform()}
+        style: dict[str, Any] = {
+            "color": "0.88",
+            "linewidth": 0,
+            "transform": axes.get_xaxis_transform(),
+        }
         axes.fill_between(edges, 0, 1, where=lacking.repeat(2), label=UNFINISHED, **style)
     return figure, axes

@@ -17,6 +17,7 @@ MOST_HARMONICS = 10_000_000
 COLUMNS = (
     "frequency or spacing, type, offset, first harmonic, last harmonic, left width and right width"
 )
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 Place = str | os.PathLike[str]
@@ -46,11 +47,16 @@ def _read(path: Path) -> Array:
     headings = 0
     for number, line in enumerate(read_text(path).split("\n"), 1):
         text = line.strip().lstrip("\"'").strip()
-        if not text.strip(",;\"' \t") or text.startswith(("#", "%")):
+        if not text.strip(",;\"' \t") or _COMMENT.match(text):
             continue
         try:
             if found or re.match(r"[-+]?\.?\d", text):
-                found.append(_ranges(_leading_numbers(text)))
+                numbers = _leading_numbers(text)
+                if len(numbers) == 1 and re.search(
+                    r"([,;\s]+[\d.]+){4}", re.split("[#%]", text)[0]
+                ):
+                    raise ValueError("there are words among its numbers")
+                found.append(_ranges(numbers))
             elif (headings := headings + 1) > 5 or len(re.findall(r"\d\.\d", text)) > 1:
                 raise ValueError("it does not start with a frequency")
         except ValueError as error:

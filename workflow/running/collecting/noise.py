@@ -83,7 +83,7 @@ def _measured(plan: Plan, files: Sequence[Path]) -> list[list[float]]:
         owners = np.searchsorted(starts, times, side="right") - 1
         used, weights = (owners >= 0) & (times < ends[owners]), sfts.weights[name].mean(axis=0)
         total += weights[used].sum() / weights.mean() / sfts.curves[name].asd_at(frequency_hz) ** 2
-        count += np.count_nonzero(used)
+        count += int(used.sum())
     if not count:
         raise InputError("none of the SFTs is in the plan's segments")
     return [frequency_hz.tolist(), np.sqrt(count / total).tolist()]

@@ -80,7 +80,8 @@ def _units(data: bytes) -> Iterator[tuple[dict[str, str], memoryview]]:
 
 
 def _header(text: str) -> dict[str, str]:
-    header, key = {}, ""
+    header: dict[str, str] = {}
+    key = ""
     for start in range(0, len(text), CARD_BYTES):
         card = text[start : start + CARD_BYTES]
         if card.startswith("CONTINUE") and header.get(key, "").endswith("&"):

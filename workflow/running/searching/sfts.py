@@ -7,7 +7,6 @@ import os
 import re
 import shutil
 import struct
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -75,7 +74,7 @@ class Shelf:
             band_hz = max(low_hz, first_hz - width_hz), min(high_hz, last_hz + width_hz)
             if band_hz[0] < band_hz[1]:
                 files.sort(key=lambda file: file.gps)
-                paths += _split(plan, [file.path for file in files], band_hz, width_hz)
+                paths += _split(plan, files, band_hz, width_hz)
         return Shelf(plan, paths) if groups else self
 
 
@@ -130,25 +129,27 @@ def _ample_margin_hz(plan: Plan) -> float:
 
 
 def _split(
-    plan: Plan, paths: list[Path], band_hz: tuple[float, float], width_hz: float
+    plan: Plan, files: list[File], band_hz: tuple[float, float], width_hz: float
 ) -> list[Path]:
     """Cut one detector's files, which are in order of time, unless that has been done."""
-    stamps = [(str(x), x.stat().st_size, x.stat().st_mtime_ns) for x in paths], band_hz, width_hz
-    folder = plan.folder / NARROW_BANDS / hashlib.sha256(ascii(stamps).encode()).hexdigest()[:12]
+    stamps = [(str(x.path), x.path.stat().st_size, x.path.stat().st_mtime_ns) for x in files]
+    digest = hashlib.sha256(ascii((stamps, band_hz, width_hz)).encode()).hexdigest()
+    folder, seconds = plan.folder / NARROW_BANDS / digest[:12], plan.recipe.sft_seconds
     if not folder.exists():
-        program = find_program("lalpulsar_splitSFTs")
-        say(f"Copying the plan's band of {paths[0].name} and its like into {folder}")
-        folder.parent.mkdir(exist_ok=True)
-        for left in folder.parent.glob(".*.partial"):
-            shutil.rmtree(left)
-        seconds = plan.recipe.sft_seconds
+        program, name = find_program("lalpulsar_splitSFTs"), files[0].detector
+        say(f"Copying the plan's band of the SFTs of {name} into {folder}")
+        draft = folder.with_name(".partial")
+        shutil.rmtree(draft, ignore_errors=True)
+        (draft / "bands").mkdir(parents=True)
+        # It refuses a name that is not of LALSuite's convention.
+        links = [
+            f"{name[0]}-1_{name}_{seconds:.0f}SFT-{x.gps}-{k}.sft" for k, x in enumerate(files, 1)
+        ]
+        for link, file in zip(links, files, strict=True):
+            (draft / link).symlink_to(file.path)
         low, high, width = (str(round(x * seconds)) for x in (*band_hz, width_hz))
-        with tempfile.TemporaryDirectory(".partial", ".", folder.parent) as name:
-            (Path(name) / "bands").mkdir()
-            for index, path in enumerate(paths):  # short names, since there may be many
-                (Path(name) / str(index)).symlink_to(path)
-            options = ["-s", low, "-e", high, "-b", width, "-n", "bands", "--"]
-            command = [str(program), *options, *map(str, range(len(paths)))]
-            run_program("Cutting the SFTs into narrow bands", command, Path(name))
-            (Path(name) / "bands").rename(folder)
+        command = [str(program), "-s", low, "-e", high, "-b", width, "-n", "bands", "--", *links]
+        run_program("Cutting the SFTs into narrow bands", command, draft)
+        (draft / "bands").rename(folder)
+        shutil.rmtree(draft)
     return sorted(folder.glob("*.sft"))
