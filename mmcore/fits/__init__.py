@@ -1,1 +1,1 @@
-"""The paper's formulas, and fitting them."""
+"""The paper's formulas and their refits, and a surface that assumes no formula."""

@@ -14,7 +14,7 @@ from workflow.inputs.text.toml_files import Fault, describe_fault, read_toml, re
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
-_PAPER = Path(__file__).with_name("paper.toml")
+_BUILT_IN = ("paper", "surface")
 _WORDING = {
     "too_short": "the list is empty",
     "dict_type": "must be a table such as {H1 = 1, V1 = 0.4}, not {given}",
@@ -23,14 +23,18 @@ _WORDING = {
 
 
 def load_campaign(source: CampaignSource, **overrides: float | None) -> Campaign:
-    """Validate "paper", a TOML file or a mapping. Overrides other than None replace its keys."""
+    """Validate a built-in name, a TOML file or a mapping. Overrides, unless None, replace keys."""
     if isinstance(source, Mapping):
         origin, table, folder = "the campaign", dict(source), Path()
     else:
-        path = _PAPER if source == "paper" else Path(source).expanduser()
+        path = Path(source).expanduser()
+        # A user's own file of that name ran before "surface" was built in, and still does.
+        if source == "paper" or (source in _BUILT_IN and not path.is_file()):
+            path = Path(__file__).with_name(f"{source}.toml")
         if not os.path.lexists(path):
             raise InputError(
-                f"there is no file {path}; a campaign is a TOML file, or the word 'paper'"
+                f"there is no file {path}; a campaign is a TOML file, "
+                "or the word 'paper' or 'surface'"
             )
         origin, table, folder = os.fspath(source), read_toml(path), path.parent
     overrides = {key: value for key, value in overrides.items() if value is not None}

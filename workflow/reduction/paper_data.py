@@ -1,6 +1,6 @@
-"""What this package's own run of the paper's grid found.
+"""What this package's own runs found in the paper's range.
 
-The files under data/ are written by `python -m benchmarks.export_paper_run STORE`.
+The files under data/ are written by `benchmarks.export_paper_run` and `benchmarks.export_surface`.
 """
 
 import functools
@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
 from mmcore.fits.formulas import mean_formula, stack_variables, std_formula
+from mmcore.fits.surface import STATISTICS, Measured, Surface
 
 FIT_FILE = Path(__file__).parent / "data" / "paper_fit.json"
 SUMMARY_FILE = FIT_FILE.with_name("paper_summary.csv")
+SURFACE_FILE = FIT_FILE.with_name("surface.npz")
 
 
 def refitted_mean(
@@ -40,6 +42,14 @@ def refitted_std(
 def paper_summary() -> Array:
     """Return that run's 3456 cases as a structured array, named like a store's `summary`."""
     return np.genfromtxt(SUMMARY_FILE, delimiter=",", names=True, dtype=None)
+
+
+@functools.cache
+def packaged_surface() -> Surface:
+    """Return the surface of the built-in campaign `surface`."""
+    with np.load(SURFACE_FILE) as file:
+        measured = Measured(*(file[name].astype(float) for name in Measured._fields))
+        return Surface(measured, {name: file[f"{name}_scales"] for name in STATISTICS})
 
 
 @functools.cache

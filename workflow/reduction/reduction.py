@@ -14,6 +14,7 @@ from mmcore.simulation.tally import COUNT, pool
 from workflow.campaigns.cases import Case
 from workflow.campaigns.chunks import Chunk
 from workflow.errors import RunError
+from workflow.inputs.search.labels import Kind
 from workflow.progress import stage
 from workflow.store.chunk_io import ChunkIO
 from workflow.store.schema import TALLY
@@ -123,6 +124,16 @@ def reduce_checked(store: Store) -> tuple[Survey, Reduction]:
             f"{store.path / name} is damaged ({fault}); `mismatch run` computes it again"
         )
     return state, reduce_survey(state)
+
+
+def cases_by_kind(store: Store, reduction: Reduction) -> dict[Kind, list[int]]:
+    """Return the cases that have two trials or more, by their kind of search."""
+    swept = len(store.campaign.grid.ref_time) > 1  # if not, a reference time goes with its segments
+    kinds = defaultdict(list)
+    for index in np.flatnonzero(reduction.tallies[:, COUNT] > 1).tolist():
+        own = reduction.cases[index].kind
+        kinds[own if swept else own._replace(ref_time=0)].append(index)
+    return dict(kinds)
 
 
 def _fit(formula: Formula, variables: Array, measured: Array, sigmas: dict[str, Array]) -> Fit:

@@ -120,6 +120,7 @@ def _fits(results: Results) -> Iterator[Item | Draft]:
         partial(fit_tables.quality_table, reduction),
         effort=7,
     )
+    yield from _surfaces(results)
     yield figure(
         "fit_residuals",
         "Residuals",
@@ -147,6 +148,21 @@ def _fits(results: Results) -> Iterator[Item | Draft]:
         "As fractions of the maximum mismatch, beside the paper's Table III.",
         fit_tables.lattice_table,
     )
+
+
+def _surfaces(results: Results) -> Iterator[Draft]:
+    kinds = len(view_of(results).kinds)
+    for index in range(max(1, min(kinds, MAX_KINDS))):
+        yield table(
+            "surface_quality" + f"_kind{index}" * (kinds > 1),
+            "The surface beside the formulas" + f", for kind {index}" * (kinds > 1),
+            "Relative errors at single cases, so each includes the cases' own noise. The surface "
+            "is that of workflow.surface(store), and did not see the cases that it predicts here. "
+            "Leaving out a whole value tests a gap twice as wide as the campaign's, and beyond "
+            "its ends.",
+            partial(fit_tables.surface_table, view_of(of_kind(results, index))),
+            effort=3,
+        )
 
 
 def _provenance(view: View) -> Table:

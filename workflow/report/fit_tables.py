@@ -9,7 +9,8 @@ from mmcore.arrays import Array
 from mmcore.fits.fitting import cross_validate, prediction_errors, refit
 from workflow.pages.items import NotEnoughDataError, Table
 from workflow.reduction.reduction import POINT_LABELS, Fit, Reduction
-from workflow.report.results import NO_TRIALS
+from workflow.reduction.surface import TITLES, quality
+from workflow.report.results import NO_TRIALS, View
 
 MAX_FOLDS = 4
 # The paper's Table III, by dimension: mean and width in Z^n, then in A_n*.
@@ -60,6 +61,20 @@ def quality_table(reduction: Reduction) -> Table:
             row = [errors, ""] if isinstance(errors, str) else _percentages(errors)
             rows.append([_NAMES[name], model, *row])
     return Table(["statistic", "prediction", "RMS error (%)", "worst error (%)"], rows)
+
+
+def surface_table(view: View) -> Table:
+    """Return the surface's left-out errors at one kind's cases, beside the formulas' errors."""
+    found = quality(view.reduction, list(view.cases()))
+    if not found.errors:
+        raise NotEnoughDataError(found.note)
+    rows: list[list[str | float]] = [
+        [shown, TITLES[key], found.n_cases, *(round(100 * size, 2) for size in errors[name])]
+        for name, shown in _NAMES.items()
+        for key, errors in found.errors.items()
+        if name in errors
+    ]
+    return Table(["statistic", "prediction", "cases", "RMS error (%)", "worst error (%)"], rows)
 
 
 def point_table(reduction: Reduction) -> Table:

@@ -2,18 +2,16 @@
 
 import copy
 import functools
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mmcore.arrays import Array
-from mmcore.simulation.tally import COUNT
 from workflow.campaigns.cases import Case
 from workflow.inputs.search.labels import Kind
 from workflow.pages.items import NotEnoughDataError
-from workflow.reduction.reduction import Reduction, reduce_checked
+from workflow.reduction.reduction import Reduction, cases_by_kind, reduce_checked
 from workflow.store.status import status_object
 from workflow.store.store import Store, StorePath
 
@@ -72,7 +70,7 @@ class Results:
 
     def __init__(self, store: StorePath, *, kind: int = 0) -> None:
         state, reduction = reduce_checked(Store.open(store))
-        kinds = _by_kind(state.store, reduction)
+        kinds = cases_by_kind(state.store, reduction)
         if not 0 <= kind < max(1, len(kinds)):
             raise ValueError(f"kind is {kind}, but the store has {len(kinds)} kinds of search")
         self._view = View(state.store, status_object(state, verified=False), reduction, kinds, kind)
@@ -96,12 +94,3 @@ def label(case: Case, name: str) -> float:
 
 def nearest(values: list[float], wanted: float) -> float:
     return min(values, key=lambda value: abs(value - wanted))
-
-
-def _by_kind(store: Store, reduction: Reduction) -> dict[Kind, list[int]]:
-    swept = len(store.campaign.grid.ref_time) > 1  # if not, a reference time goes with its segments
-    kinds = defaultdict(list)
-    for index in np.flatnonzero(reduction.tallies[:, COUNT] > 1).tolist():
-        own = reduction.cases[index].kind
-        kinds[own if swept else own._replace(ref_time=0)].append(index)
-    return dict(kinds)

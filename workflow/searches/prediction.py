@@ -10,12 +10,13 @@ from threadpoolctl import threadpool_limits
 from mmcore import Setup, published_mean, published_std
 from mmcore.arrays import Array
 from mmcore.checks import check_integer
+from mmcore.observation.segments import PAPER_REF_TIME
 from mmcore.simulation.tally import BINS, HISTOGRAMS, moments
 from mmcore.simulation.trials import MAX_SEED
 from workflow.inputs.search.labels import Kind, layout_of
 from workflow.inputs.search.spec import SearchSpec
 from workflow.progress import stage
-from workflow.reduction.paper_data import refitted_mean
+from workflow.reduction.paper_data import packaged_surface, refitted_mean
 from workflow.searches.sampling import MAX_TRIALS, sample
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -24,6 +25,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 FIT_MIN_T_COH_DAYS = 0.499
 WIDTH_MAX_T_COH_DAYS = 14.01
 WIDTH_MAX_T_SEMI_DAYS = 1081.0
+ROUNDING_S = 2.0  # even segments start and end on whole seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Prediction:
         What the fits of Wette (2016) say, or NaN so far outside their range that they mean nothing.
     refitted_mean
         What his formula says with the coefficients from this package's run of his grid, or NaN.
+    surface_mean, surface_std
+        What `workflow.surface()` says, or NaN unless the search is like those of its campaign.
     outside_fit
         The ways in which the search lies outside what those formulas were fitted to.
     notes
@@ -72,6 +76,8 @@ class Prediction:
     notes: tuple[str, ...]
     bin_edges: Array
     counts: Array
+    surface_mean: float = math.nan
+    surface_std: float = math.nan
 
 
 def predict(
@@ -110,6 +116,7 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
 
     times = layout_of(setup)[:2]
     fit_mean, fit_std, refit_mean = _fits(spec)
+    surface_mean, surface_std = _surface(spec)
     return Prediction(
         n_segments=len(setup.segments),
         n_trials=len(values),
@@ -129,6 +136,8 @@ def predict_search(spec: SearchSpec, *, trials: int | None, seed: int) -> Predic
         notes=(*spec.notes, *notes),
         bin_edges=np.arange(BINS + 1) / BINS,
         counts=tally[HISTOGRAMS][:BINS].astype(int),
+        surface_mean=surface_mean,
+        surface_std=surface_std,
     )
 
 
@@ -144,6 +153,36 @@ def _fits(spec: SearchSpec) -> tuple[float, float, float]:
         std = float(published_std(*times, *maxima * lattice.std))
     possible = 0 < std <= math.sqrt(max(0, mean * (1 - mean)))  # for anything between 0 and 1
     return mean, std if possible else math.nan, float(refitted_mean(*times, *maxima * lattice.mean))
+
+
+def _surface(spec: SearchSpec) -> tuple[float, float]:
+    """Return the packaged surface's mean and width, or NaN where it does not hold."""
+    if Kind.of(spec).departures() or not _is_the_papers(spec.setup):
+        return math.nan, math.nan
+    fitted, layout = packaged_surface(), layout_of(spec.setup)
+    # Every duty cycle that gives this many segments is the same search. Take the middle one.
+    least, step = layout.duty_cycle, layout.duty_cycle / layout.n_segments
+    duty_cycle = float(np.clip(least + step / 2, *fitted.ranges["duty_cycle"]))
+    where = {
+        "t_coh_days": layout.t_coh_days,
+        "t_semi_days": layout.t_semi_days,
+        "duty_cycle": duty_cycle,
+        "frequency_hz": spec.frequency_hz,
+        "semi_max": spec.semi_max,
+        "coh_max": spec.coh_max,
+    }
+    if duty_cycle > least + 0.999 * step or not fitted.covers(**where):
+        return math.nan, math.nan
+    return float(fitted.mean(**where)), float(fitted.std(**where))
+
+
+def _is_the_papers(setup: Setup) -> bool:
+    """Say whether equal segments are spread evenly about the paper's reference time."""
+    starts, ends = setup.segments.T
+    even = np.linspace(starts[0], starts[-1], len(starts))
+    centre = (starts[0] + ends[-1]) / 2
+    misses_s = np.ptp(ends - starts), *(starts - even), centre - PAPER_REF_TIME
+    return setup.ref_time == PAPER_REF_TIME and np.abs(misses_s).max() <= ROUNDING_S
 
 
 def _outside_fit(spec: SearchSpec) -> list[str]:

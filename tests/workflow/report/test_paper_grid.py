@@ -80,6 +80,9 @@ def test_the_report(mismatch, part, tmp_path):
         "plain metric",
     ]
     assert sorted(order, key=lambda model: float(quality[model])) == order
+    rms = {row[1]: float(row[3]) for row in table(tmp_path, "surface_quality") if row[0] == "mean"}
+    assert rms["the cases' own standard errors"] < rms["surface, each case left out"]
+    assert rms["surface, each case left out"] < rms["published fit"]
     assert len(table(tmp_path, "predictions")) == 97
     titles = re.findall(r"Figure (\d[ab]?)\.", page)
     assert titles == sorted(titles) != []

@@ -15,11 +15,28 @@ def test_a_setup_of_the_papers(mismatch):
     facts = json.loads(mismatch("predict", *EVEN, *SEARCH, "--json").out)
     assert facts["n_segments"] == 60
     assert facts["mean_error"] <= 0.002
-    for key in "mean", "published_fit_mean", "refitted_mean":
+    for key in "mean", "published_fit_mean", "refitted_mean", "surface_mean":
         assert facts[key] == pytest.approx(0.17, abs=0.01)
+    assert facts["surface_std"] == pytest.approx(facts["std"], rel=0.1)
     assert facts["sensitivity_factor"] ** 2 == pytest.approx(1 - facts["mean"])
     assert facts["mean_no_interpolation"] < facts["mean"]
     assert facts["outside_fit"] == []
+
+
+@pytest.mark.parametrize(
+    "options, quoted",
+    [
+        ([], True),  # 8 segments, which fill less than half of the span
+        (["--duty-cycle", 0.45], False),
+        (["--frequency", 50], False),
+        (["--detectors", "H1"], False),
+        (["--ref-time", 1238166018], False),
+    ],
+)
+def test_the_surface_is_quoted_where_it_holds(mismatch, options, quoted):
+    timing = ["--t-coh-days", 7, "--t-semi-days", 120, "--duty-cycle", 0.5]
+    text = mismatch("predict", *timing, *SEARCH, "--trials", 2, *options).out
+    assert ("Our surface" in text) == quoted
 
 
 def test_a_users_search_equals_the_simulation(mismatch, tmp_path):

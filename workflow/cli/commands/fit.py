@@ -12,6 +12,7 @@ from workflow.cli.shared.output import echo_json
 
 if TYPE_CHECKING:
     from workflow.reduction.reduction import Fit, Reduction
+    from workflow.reduction.surface import Quality
 
 _FIT_TITLES = {"mean": ("Mean", "2%"), "std": ("Width", "9%")}  # with the paper's own RMS error
 
@@ -20,23 +21,29 @@ _FIT_TITLES = {"mean": ("Mean", "2%"), "std": ("Width", "9%")}  # with the paper
 @STORE_ARGUMENT
 @JSON_OPTION
 def fit(store: Path, as_json: bool) -> int:
-    """Fit the paper's formulas to the trials that a store has so far. The store is not changed."""
-    from workflow.reduction.reduction import reduce_checked
+    """Fit the paper's formulas and a surface to a store's trials so far. It is not changed."""
+    from workflow.reduction.reduction import cases_by_kind, reduce_checked
+    from workflow.reduction.surface import quality
     from workflow.store.store import Store
 
     state, reduction = reduce_checked(Store.open(store))
     complete = not state.pending()
     if not complete:
         click.echo("The store is incomplete; these fits use the trials done so far.", err=True)
+    kinds = [*cases_by_kind(state.store, reduction).values()] or [[]]
+    surfaces = [quality(reduction, cases) for cases in kinds]
     if as_json:
-        echo_json(fit_object(reduction, complete=complete))
+        found = {"surfaces": list(map(surface_object, surfaces))}
+        echo_json(fit_object(reduction, complete=complete) | found)
     else:
         click.echo(coefficients_text(reduction) + results_text(reduction))
+        for index, each in enumerate(surfaces):
+            click.echo(surface_text(each, f" of kind {index}" * (len(kinds) > 1)))
     return 0
 
 
 def fit_object(reduction: "Reduction", *, complete: bool) -> dict[str, Any]:
-    """Return what `fit --json` prints."""
+    """Return what `fit --json` prints of the formulas."""
     fits = {
         name: {"coefficients": _coefficients(name, fit), **fit.errors(), "note": fit.note}
         for name, fit in reduction.fits.items()
@@ -77,6 +84,31 @@ def results_text(reduction: "Reduction") -> str:
             f"The points mix {len(kinds)} kinds of search, which the formulas cannot tell apart."
         )
     return "\n".join(lines + notes)
+
+
+def surface_object(found: "Quality") -> dict[str, Any]:
+    """Return what `fit --json` prints of one kind's surface."""
+    errors = {
+        key: {name: sizes._asdict() for name, sizes in row.items()}
+        for key, row in found.errors.items()
+    }
+    return found._asdict() | {"errors": errors}
+
+
+def surface_text(found: "Quality", of_kind: str) -> str:
+    """Set a surface's left-out errors beside the formulas' errors at the same cases."""
+    from workflow.reduction.surface import TITLES
+
+    lines = [""]
+    if found.errors:
+        lines += [
+            f"Relative error at {found.n_cases:,} single cases{of_kind}: RMS (worst)",
+            f"  {'':40}{'Mean':17}Width",
+        ]
+    for key, row in found.errors.items():
+        cells = ("{:.2%} ({:.1%})".format(*row[n]) if n in row else "-" for n in _FIT_TITLES)
+        lines.append("  {:40}{:16} {}".format(TITLES[key], *cells))
+    return "\n".join(lines + [f"Surface{of_kind}: {found.note}."] * bool(found.note))
 
 
 def coefficients_text(reduction: "Reduction") -> str:

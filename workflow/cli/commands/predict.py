@@ -78,10 +78,15 @@ def _fit_lines(result: Prediction) -> list[str]:
         return ["No fit is given: the formulas mean nothing for such short segments."]
     std = result.published_fit_std
     width = "whose width means nothing here" if math.isnan(std) else f"width {std:.4f}"
-    return [
+    lines = [
         f"Published fit        {result.published_fit_mean:.4f}, {width}",
         f"Our refit            {result.refitted_mean:.4f}",
     ]
+    if not math.isnan(result.surface_mean):
+        lines.append(
+            f"Our surface          {result.surface_mean:.4f}, width {result.surface_std:.4f}"
+        )
+    return lines
 
 
 def save_histogram(result: Prediction, path: Path) -> None:
