@@ -29,13 +29,20 @@ def test_the_packaged_surface_is_of_the_built_in_campaign():
     assert (measured.trials == campaign.trials).all()
 
 
-def test_it_predicts_cases_that_it_never_saw():
+MISSED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="the aim is 3%; it is 3.45%")
+
+
+@pytest.mark.parametrize(
+    "statistic, most",
+    [("mean", 0.005), pytest.param("std", 0.03, marks=MISSED), ("std", 0.035)],
+    ids=["mean", "width, as aimed for", "width, as documented"],
+)
+def test_it_predicts_cases_that_it_never_saw(statistic, most):
     path = Path(__file__).parents[3] / "benchmarks" / "data" / "surface-cases.csv"
     cases, fitted = np.genfromtxt(path, delimiter=",", names=True), workflow.surface()
     where = {name: cases[name] for name in NAMES}
     assert fitted.covers(**where).all()
-    assert rms(fitted.mean(**where) / cases["mean"] - 1) < 0.005
-    assert rms(fitted.std(**where) / cases["std"] - 1) < 0.036  # as docs/method/surface.md
+    assert rms(getattr(fitted, statistic)(**where) / cases[statistic] - 1) < most
 
 
 def test_the_width_peaks_where_segments_repeat_sidereal_times():
