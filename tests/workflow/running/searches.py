@@ -68,6 +68,16 @@ def toplists(folder):
     }
 
 
+def assert_same_after_checkpoints(folder, expected):
+    """The templates are the same, but Weave may round the last bit of a few sums otherwise."""
+    found = toplists(folder)
+    assert found.keys() == expected.keys()
+    for name, templates in found.items():
+        ours, theirs = np.transpose(templates), np.transpose(expected[name])
+        np.testing.assert_array_equal(ours[0], theirs[0])
+        np.testing.assert_array_max_ulp(ours[1].astype("f4"), theirs[1].astype("f4"), 2)
+
+
 def first_format(root):
     """Unpack a plan of release ed7176d, with two finished jobs."""
     with tarfile.open(Path(__file__).parents[2] / "data" / "plan-v1.tar.gz") as archive:

@@ -115,7 +115,7 @@ def test_a_search_with_no_shared_files(folder, real, expected, tmp_path, everywh
     lines = f"""set -f; [ ! -e {real.parent} ] || exit 9
         cat $(find -L sfts/ -type f) | wc -c > "$here/bytes-$job"
         if [ -n "$(find . -name 'after-*')" ]; then {STALL}; fi
-        {weave} $(printf '%s\\n' "$@" | sed 's/period=1$/period=0.05/') || exit
+        {weave} $(printf '%s\\n' "$@" | sed 's/period=1$/fraction=0.97/') || exit
         echo $job >> "$here/done" """
     stand_in(everywhere / "bin", lines)
     monkeypatch.setattr(tasks, "PERIOD_S", 1)
@@ -130,7 +130,7 @@ def test_a_search_with_no_shared_files(folder, real, expected, tmp_path, everywh
     drain()
     state = workflow.search(folder, cluster=profile, dry_run=True)
     assert state.complete, state.failures
-    assert toplists(folder) == expected
+    searches.assert_same_after_checkpoints(folder, expected)
     assert done(everywhere / "bin") == list(range(len(expected)))
     assert fits.getheader(folder / "results" / "job-1.fits")["NUMCKPT"] > 0
     whole = sum(path.stat().st_size for path in real.glob("sfts/*"))

@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 
 import workflow
+from mmcore.banks.supersky import supersky_metrics
 from tests.workflow.running.searches import Forger, first_format, rows, stretched
+from workflow.planning.folder.reading import read_plan
 from workflow.running.collecting import collector, depths
 from workflow.running.collecting.lines import read_lines, touches
 from workflow.running.results import survey
+from workflow.running.results.peaks import Gatherer
 
 
 @pytest.fixture
@@ -57,6 +60,17 @@ def test_a_peak_has_one_row_across_the_edge_of_two_jobs(plan):
     put(2, (100.52 + 2e-6, 45))
     table = workflow.collect(folder).outlier_table
     assert table["mean2F"].tolist() == [45, 30] and table["job"].tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("axis", range(4))
+def test_peaks_on_the_sky_follow_the_metric_of_their_own_frequency(tmp_path, axis):
+    plan = read_plan(first_format(tmp_path))
+    metric = supersky_metrics(plan.setup, 900).semi
+    middle = metric.to_supersky([[1, 0.5, 900, -1e-9]])
+    steps = np.outer(np.sqrt([0, 3.5, 4.5]), np.linalg.inv(metric.whitening)[:, axis])
+    columns = metric.to_physical(middle + steps).T
+    table = dict(zip(["alpha", "delta", "freq", "f1dot"], columns, strict=True))
+    assert Gatherer(plan)(table | {"mean2F": np.array([9, 8, 7])})["mean2F"].tolist() == [9, 7]
 
 
 def test_each_mark_is_given_for_its_own_cause(plan, tmp_path):

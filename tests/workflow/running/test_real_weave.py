@@ -64,11 +64,12 @@ def test_kill_9_leaves_no_process_and_no_finished_job_runs_again(
 
 
 def test_checkpoints_change_no_result_and_lose_no_time(folder, expected, tmp_path, monkeypatch):
-    often = 'set -- $(printf "%s\\n" "$@" | sed "s/period=1$/period=0.03/")'
+    # Weave then stops after each of its last few blocks, and cannot resume from the very last.
+    often = 'set -- $(printf "%s\\n" "$@" | sed "s/period=1$/fraction=0.97/")'
     monkeypatch.setenv("PATH", counting_weave(tmp_path / "bin", f"set -f; {often}"))
     monkeypatch.setattr(tasks, "PERIOD_S", 1)
     assert workflow.search(folder, workers=2).complete
-    assert toplists(folder) == expected
+    searches.assert_same_after_checkpoints(folder, expected)
     headers = [fits.getheader(path) for path in folder.glob("results/*")]
     assert min(header["NUMCKPT"] for header in headers) > 0
     last_stretches = sum(header["CPU TOTAL"] for header in headers)

@@ -27,8 +27,8 @@ def outliers_of(plan: Plan, found: Survey, lines: dict[str, Array]) -> Columns:
         table["job"] = np.zeros(0, int)
     low_hz, high_hz = _frequencies_seen(plan, table)
     # A strong signal fills a toplist by itself, which is no reason to doubt its own peak.
-    crowded = found.summaries["full"][table["job"]]
-    crowded[np.unique(table["job"], return_index=True)[1]] = False
+    owners = found.summaries[table["job"]]
+    crowded = owners["full"] & (table["mean2F"] < owners["loudest"])
     marks = {
         KNOWN_LINE: touches(np.vstack([np.empty((0, 2)), *lines.values()]), low_hz, high_hz),
         ONE_DETECTOR: _in_one_detector(plan, table),

@@ -24,6 +24,10 @@ trap 'kill $! 2> /dev/null; exit 143' HUP INT TERM
 cd "$scratch" && ln -s "$home/setup.fits" setup.fits || exit 1
 
 deliver() { cp "$1" "$2.$$.partial" && mv -f "$2.$$.partial" "$2"; }
+keep_checkpoint() {
+    [ ! -f "$kept.fits" ] || deliver "$kept.fits" "$kept.before"
+    deliver "$checkpoint" "$kept.fits"
+}
 # Adds to $1 the CPU time that this shell's children took between two calls of `times`.
 cpu_after() {
     awk -v sum="$1" -F '[ms ]+' 'FNR == 2 { sum += (NR == 2 ? -1 : 1) * (60 * ($1 + $3) + $2 + $4) }
@@ -44,7 +48,8 @@ while read -r job sfts ranges; do
         spent=$(cat "$kept.cpu" 2> /dev/null) && [ -f "$kept.fits" ] || spent=0
         checkpoint=after-$spent-s.fits
         [ ! -f "$kept.fits" ] || cp "$kept.fits" "$checkpoint"
-        set -- --ckpt-output-file="$checkpoint" --ckpt-output-period="$period_s" --ckpt-output-exit-code=85
+        [ -f "$kept.last" ] && every_s=1000000000 || every_s=$period_s
+        set -- --ckpt-output-file="$checkpoint" --ckpt-output-period="$every_s" --ckpt-output-exit-code=85
     fi
     times > times.before
     "$weave" --setup-file=setup.fits --output-file="job-$job.fits" --sft-files='sfts/*.sft' \
@@ -52,8 +57,15 @@ while read -r job sfts ranges; do
     wait $!
     status=$?
     times > times.after
-    if [ $status = 85 ] && [ $# -gt 0 ] && deliver "$checkpoint" "$kept.fits"; then
+    if [ $status = 85 ] && [ $# -gt 0 ] && keep_checkpoint; then
         LC_ALL=C cpu_after "$spent" > "$kept.cpu"
+        echo "mismatch: job $job paused"
+        exit 85
+    elif [ $# -gt 0 ] && [ ! -f "$kept.last" ] && grep -q 'prog_index < itr->prog_count' output; then
+        # Weave cannot resume from a checkpoint that it wrote after its last template. So the last
+        # stretch is done again from the one before, without a stop.
+        mv -f "$kept.before" "$kept.fits" 2> /dev/null || rm -f "$kept.fits"
+        : > "$kept.last"
         echo "mismatch: job $job paused"
         exit 85
     elif [ $status = 0 ] && deliver "job-$job.fits" "$result"; then
@@ -67,7 +79,7 @@ while read -r job sfts ranges; do
         [ $status = 143 ] || echo "$attempt" > "$kept.failed"
     fi
     # A checkpoint outlives a kill, but not an error, of which it may be the cause.
-    [ $status -gt 128 ] || [ $# = 0 ] || rm -f "$kept.fits" "$kept.cpu"
+    [ $status -gt 128 ] || [ $# = 0 ] || rm -f "$kept.fits" "$kept.before" "$kept.last" "$kept.cpu"
     rm -f "job-$job.fits"
 done < "$task"
 exit $failed
