@@ -215,3 +215,13 @@ def test_a_slurm_task_that_outlasts_its_time_goes_back_into_the_queue(plan, tmp_
     assert json.loads(mismatch(*words, "--json").out)["queued"] == 1
     drain(300)
     assert done(tmp_path / "bin") == [0, 1]
+
+
+def test_nothing_travels_to_nodes_that_share_files(plan, tmp_path, mismatch):
+    shared = {"job-extra-directives": {"should_transfer_files": False}}
+    profile = write_profile(tmp_path / "p.yaml", "htcondor", shared)
+    words = *plan(2, 'readlink setup.fits > "$here/setup"'), "--cluster", profile
+    mismatch(*words)
+    drain()
+    assert "2 of 2 jobs" in mismatch(*words).out
+    assert (tmp_path / "bin" / "setup").read_text() == f"{words[1] / 'setup.fits'}\n"
