@@ -13,7 +13,7 @@ import numpy as np
 
 import mmcore
 from mmcore.constants import DAY_S
-from mmcore.kernel import fstat
+from mmcore.kernel import bandwidth, fstat
 from mmcore.observation.detectors import DETECTORS
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.quadrature import band_limited_rule
@@ -57,7 +57,7 @@ def errors(search: Search, pairs: Iterable[tuple[float, float]]) -> Iterator[tup
     for pair in pairs:
         ours = run_trials(search, kernel, *pair, 1, range(256))
         with mock.patch.object(
-            fstat, "band_limited_rule", lambda bandwidth: band_limited_rule(1.5 * bandwidth + 40)
+            bandwidth, "band_limited_rule", lambda width: band_limited_rule(1.5 * width + 40)
         ):
             finer = run_trials(search, kernel, *pair, 1, range(256))
         each = np.array([ours.mu_fstat - finer.mu_fstat, ours.mu_fstat_ni - finer.mu_fstat_ni])

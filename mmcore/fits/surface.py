@@ -222,8 +222,13 @@ def _undo_logarithm(statistic: str, logs: Array) -> Array:
 
 def _far_from(maxima: Array, semi_max: Array, coh_max: Array) -> Array:
     """Say which pairs are further from all of `maxima` than any of those is from its neighbour."""
-    from scipy.spatial import KDTree  # a slow import, which most commands never need
-
-    tree = KDTree(coordinates.of_maxima(*maxima)[:2].T)
-    widest_gap = tree.query(tree.data, 2)[0][:, 1].max()
-    return tree.query(coordinates.of_maxima(semi_max, coh_max)[:2].T)[0] > widest_gap
+    known, asked = (
+        x + 1j * y
+        for x, y, *_ in (coordinates.of_maxima(*maxima), coordinates.of_maxima(semi_max, coh_max))
+    )
+    gaps = np.abs(known[:, None] - known) + np.diag(np.full(len(known), np.inf))
+    widest_gap = gaps.min(axis=1).max()
+    far = np.ones(asked.shape, bool)
+    for each in known:
+        far[far] = np.abs(asked[far] - each) > widest_gap
+    return far

@@ -27,7 +27,7 @@ def run_campaign(
     Parameters
     ----------
     campaign
-        "paper", the path of a TOML file, or a mapping with the keys of such a file.
+        "paper", "surface", the path of a TOML file, or a mapping with the keys of such a file.
     store
         A new or empty folder, or a store of the same campaign.
     client

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 def run(
     campaign: str, store: Path, pool: PoolChoice, dry_run: bool, **overrides: int | None
 ) -> int:
-    """Run CAMPAIGN, which is a TOML file or `paper`. The same command again resumes."""
+    """Run CAMPAIGN, a TOML file or `paper` or `surface`. The same command again resumes."""
     from workflow.campaigns.campaign_file import load_campaign
     from workflow.cli.commands.fit import results_text
     from workflow.driver.resumption import survey_target

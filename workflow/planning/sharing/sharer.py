@@ -53,7 +53,7 @@ def make_shared_plan(request: Request, folder: Path, open_pool: PoolOpener) -> S
         facts = shared_object(plan)
         for part, each in zip(facts["parts"], plan.parts, strict=True):
             part["folder"] = each.plan.folder.name  # so that the whole can be moved
-        _replace(folder / PARTS_FILE, facts)
+        _write_json(folder / PARTS_FILE, facts)
         write_overview(request, plan, decision.single_depths)
     return plan
 
@@ -88,7 +88,7 @@ def _decision(request: Request, folder: Path, dispatcher: Dispatcher) -> Decisio
             raise InputError(
                 f"{folder} holds another plan; choose a new folder, or remove that one"
             )
-    _replace(path, head)
+    _write_json(path, head)
 
     def together(title: str, works: Sequence[tuple[Problem, Callable[[Evaluate], object]]]) -> list:
         journals: dict[str, Journal] = {}
@@ -106,7 +106,7 @@ def _decision(request: Request, folder: Path, dispatcher: Dispatcher) -> Decisio
         shutil.rmtree(folder / SKETCHES, ignore_errors=True)
         path.unlink()  # so that the mended plan can use this folder
         raise
-    _replace(path, head | {"decision": made._asdict()})
+    _write_json(path, head | {"decision": made._asdict()})
     shutil.rmtree(folder / SKETCHES)
     return made
 
@@ -193,7 +193,7 @@ def _gains(
     )
 
 
-def _replace(path: Path, facts: dict) -> None:
+def _write_json(path: Path, facts: dict) -> None:
     draft = path.with_suffix(".partial")
     draft.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
     draft.replace(path)
