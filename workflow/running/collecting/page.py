@@ -2,10 +2,10 @@
 
 from functools import partial
 
-import jinja2
 import numpy as np
 
 from workflow.pages.items import Table, figure
+from workflow.pages.rendering import render
 from workflow.planning.result import Plan, summary
 from workflow.running.collecting import figures
 from workflow.running.collecting.outcome import Outcome, comparison, fault_lines
@@ -26,8 +26,9 @@ def write_page(plan: Plan, outcome: Outcome) -> None:
         figure(name, name, "", partial(draw, outcome)).finish(plan.folder)
     hidden = ("alpha", "delta") if plan.sky else ()
     outliers = {k: x for k, x in outcome.outlier_table.items() if k not in hidden}
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
-    text = templates.get_template("page.html").render(
+    text = render(
+        __package__,
+        "page.html",
         outcome=outcome,
         plan=summary(plan),
         comparison=comparison(outcome),
