@@ -28,8 +28,9 @@ MOST_RATIO = 8 * OCTAVE
 SCAN_SIGNALS, CLIMB_SIGNALS, CONTEST_SIGNALS, FINAL_SIGNALS = 48, 128, 512, 1024
 CONTESTANTS = 4
 FINEST_MAX = 0.1  # at first. The best for a budget without limit is within a few times this.
-# Shares of the data's weight: less is left out at first, and more is never left out.
-SLIGHT_SHARE, VITAL_SHARE = 0.04, 0.3
+# Shares of the data's weight. Less than the first is always left out, since a candidate's luck
+# would outweigh it. Less than the second is left out at first, and more than the third never is.
+USELESS_SHARE, SLIGHT_SHARE, VITAL_SHARE = 0.01, 0.04, 0.3
 OTHER_BUDGETS = (0.01, 0.1, 10, 100)
 FEW_SEGMENTS = 6  # for which doing without interpolation is worth a try
 
@@ -231,8 +232,8 @@ def _networks(problem: Problem) -> tuple[list[tuple[str, ...]], int]:
     }
     names = sorted((name for name in weights if weights[name]), key=weights.__getitem__)
     lost = np.cumsum([0, *(weights[name] for name in names)]) / sum(weights.values())
-    networks = [tuple(sorted(names[count:])) for count in np.flatnonzero(lost < VITAL_SHARE)]
-    return networks, int((lost < SLIGHT_SHARE).sum()) - 1
+    least, first, most = np.searchsorted(lost, [USELESS_SHARE, SLIGHT_SHARE, VITAL_SHARE]) - 1
+    return [tuple(sorted(names[count:])) for count in range(least, most + 1)], int(first - least)
 
 
 def _why_nothing(problem: Problem, tried: list[Candidate]) -> str:
