@@ -11,6 +11,8 @@ def _one_blas_thread():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _ctrl_c_is_heard():
-    """A script's background commands ignore SIGINT, and would hand that on to the tests' own."""
+def _signals_are_heard():
+    """A background job ignores SIGINT, and nohup SIGHUP. The tests' commands would inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: None)
