@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mmcore.costs.totals import Cost
     from workflow.planning.api import plan
     from workflow.planning.result import Plan
+    from workflow.planning.sharing.result import SharedPlan
     from workflow.reduction.surface import surface
     from workflow.running.collecting.outcome import Outcome
     from workflow.running.searching.state import SearchState
@@ -35,6 +36,7 @@ _LATER = {
     "Outcome": "workflow.running.collecting.outcome",
     "SearchState": "workflow.running.searching.state",
     "Plan": "workflow.planning.result",
+    "SharedPlan": "workflow.planning.sharing.result",
     "plan": "workflow.planning.api",
     "surface": "workflow.reduction.surface",
 }
@@ -48,6 +50,7 @@ __all__ = [
     "Prediction",
     "RunError",
     "SearchState",
+    "SharedPlan",
     "collect",
     "cost",
     "cut_setup",

@@ -38,6 +38,10 @@ class Recipe:
     sensitivities: tuple[float, ...] | None = None
 
 
+# For a `Plan` that a program builds itself.
+NO_RECIPE = Recipe("", "", "", None, ".", 1800.0, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The deepest search that was found within a budget.
@@ -86,10 +90,10 @@ class Plan:
     budget_core_hours: float
     core_hours: float
     cost: Cost
-    recipe: Recipe
     notes: tuple[str, ...]
     folder: Path
     expected_outliers: float | None = None
+    recipe: Recipe = NO_RECIPE
 
 
 def plan_object(plan: Plan) -> dict[str, Any]:
