@@ -14,6 +14,7 @@ from workflow.errors import RunError, describe
 from workflow.progress import say
 
 LOOK_INTERVAL_S = 2.0
+NUDGE_INTERVAL_S = 10.0
 REMINDER_INTERVAL_S = 300.0
 OPEN_PORTS = (
     "The scheduler and the workers must all be able to connect to each worker's port. Choose ports "
@@ -38,7 +39,7 @@ class Pool:
         self.client = client
         self.threads = 0
         self.reach = Reach(client)
-        self._next_look = self._next_reminder = 0.0
+        self._next_look = self._next_reminder = self._last_nudge = 0.0
         self._progress = 0, time.monotonic()  # the tasks finished, and since when
 
     def tend(self, *, finished: int, left: int) -> None:
@@ -66,6 +67,17 @@ class Pool:
                 f"workers. If the dashboard shows none running, they may lack their inputs. "
                 f"{OPEN_PORTS}."
             )
+        if now - max(self._progress[1], self._last_nudge) > NUDGE_INTERVAL_S:
+            self._last_nudge = now
+            self._nudge()
+
+    def _nudge(self) -> None:
+        """Have Dask look at its queue, as it does whenever a task is released.
+
+        It does not when a worker is lost. If all others were waiting for that one's results, the
+        tasks that would make those again stay queued for ever, beside idle workers.
+        """
+        self.client.submit(int, pure=False).release()
 
     def _drop(self, addresses: list[str]) -> None:
         """Deal with workers that are out of reach. Those of someone else's cluster must stay."""
