@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -225,7 +226,7 @@ def load_plan(source: PlanSource) -> Problem | Request:
 def _request(plan: _Plan, folder: Path) -> Request:
     targets: dict[str, Target] = {}
     for number, each in enumerate(plan.targets or (), 1):
-        if (name := each.name or f"Target {number}") in targets:
+        if (name := unicodedata.normalize("NFC", each.name or f"Target {number}")) in targets:
             raise ValueError(f"targets: two have the name {name!r}")
         try:
             problem = _problem(plan, each, folder)
