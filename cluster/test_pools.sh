@@ -4,7 +4,7 @@
 # The command's first word is the Python of the tests. This needs root, and what .ci/run installs.
 #
 # All of it lives in namespaces of its own. Its network is loopback alone, its user and mounts exist
-# nowhere else, and every daemon and job ends when the command does.
+# nowhere else, and every daemon and job ends when the command does. So several can run at once.
 set -euo pipefail
 umask 022
 scripts=$(dirname "$(realpath "$0")")
@@ -12,7 +12,7 @@ programs=${HTCONDOR_PROGRAMS:-/var/cache/cw-mismatch/htcondor}
 user=tester
 
 if [ $$ != 1 ]; then
-    "$scripts/test_htcondor.sh" install "$programs"
+    flock "$0" "$scripts/test_htcondor.sh" install "$programs"
     exec unshare --net --uts --mount --pid --mount-proc --fork --kill-child bash "$0" "$@"
 fi
 
