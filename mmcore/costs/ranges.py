@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -97,11 +97,10 @@ class Ranges:
             spindowns[:, 1:] = higher[:, : len(self.spindowns) - 1]
         return np.concatenate([band[:, None], spindowns + 0.0], axis=1)  # without negative zeros
 
-    def every_box(self, division: Division) -> Iterator[Array]:
-        """Yield the ranges of each job in one sky patch, band by band."""
-        slices = np.arange(division.f1dot_slices)
-        for band in range(division.bands):
-            yield from self.boxes(division, np.full_like(slices, band), slices)
+    def every_box(self, division: Division) -> Array:
+        """Return the ranges of each job in one sky patch, band by band: (jobs, spins, 2)."""
+        jobs = np.arange(division.bands * division.f1dot_slices)
+        return self.boxes(division, *np.divmod(jobs, division.f1dot_slices))
 
     def divided(self, job_band_hz: float, f1dot_slices: int = 1, sky_patches: int = 1) -> Division:
         """Return the division into the fewest equal bands that are at most `job_band_hz` wide."""

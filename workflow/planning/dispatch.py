@@ -24,11 +24,10 @@ from workflow.progress import stage
 POLL_S = 0.05
 MOST_AT_ONCE = 16  # about the size of a round, so more workers would only wait
 TITLES = {
-    "scan": "Step 1 of 5, scanning segment lengths and spans",
-    "climb": "Step 2 of 5, climbing from the best",
-    "contest": "Step 3 of 5, comparing the leaders",
-    "final": "Step 4 of 5, simulating the winner afresh",
-    "budgets": "Step 5 of 5, trying other budgets",
+    "scan": "Step 1 of 4, scanning segment lengths and spans",
+    "climb": "Step 2 of 4, climbing from the best",
+    "contest": "Step 3 of 4, comparing the leaders",
+    "budgets": "Step 4 of 4, simulating the winner afresh, and trying other budgets",
 }
 
 

@@ -60,7 +60,8 @@ def visited_rows(
     shares, starts, fractions = spread[1:].reshape(3, levels, effort.rows)
 
     def choices(visitors: int) -> Array:
-        return (even_samples(visitors, levels)[:, None] + fractions[::-1, :, None]) % 1
+        shifted = even_samples(visitors, levels)[:, None] + fractions[::-1, :, None]
+        return shifted - np.floor(shifted)  # which is far quicker than % 1
 
     banks = coherent.take(segments)
     middles = np.r_[np.zeros(sky), box[:-1].mean(axis=1)]

@@ -64,16 +64,19 @@ class Optimiser:
         self._networks, self._first_network = _networks(problem)
         self._tried: dict[Trial, tuple[str, Candidate]] = {}  # all without `near`
         self._near: dict[float, tuple[float, Division] | None] = {}  # each budget's leader's
+        self._alongside: list[Trial] = []  # the final trial, while it waits for the next round
 
     def run(self, other_budgets: Sequence[float] = (), start: Point | None = None) -> Outcome:
         """Find the best setup, and roughly the best for these multiples of the budget."""
         best = start or self._scan()
         for moves in _moves(4, OCTAVE), _moves(2, OCTAVE // 2):
             (best,) = self._climb("climb", {self._budget: best}, moves, rounds=8)
-        trial = self._contest()._replace(signals=FINAL_SIGNALS, seed=self._problem.seed + 2)
-        (winner,) = self._run("final", [trial])
-        self._near |= {self._budget * factor: winner.near for factor in other_budgets}
+        trial, near = self._contest()
+        trial = trial._replace(signals=FINAL_SIGNALS, seed=self._problem.seed + 2, near=near)
+        self._near |= {self._budget * factor: near for factor in other_budgets}
+        self._alongside = [trial]
         others = self.sketch(other_budgets, best)
+        (winner,) = self._run("final", [trial])
         by_budget = {budget: each for budget, (_, each) in others.items() if not each.fault}
         return Outcome(trial, winner, by_budget, self._tried, best)
 
@@ -141,8 +144,11 @@ class Optimiser:
             moves += [Point(0, 0, 0, each) for each in steps]
         return [point, *(_moved(point, by) for by in moves)]
 
-    def _contest(self) -> Trial:
-        """Compare the leaders more closely, and a first of few segments without interpolation."""
+    def _contest(self) -> tuple[Trial, tuple[float, Division] | None]:
+        """Return the best of the leaders, when compared closely, and what it bought.
+
+        The first, if it has few segments, is also tried without interpolation.
+        """
         ranked = sorted(self._tried, key=lambda trial: -self._tried[trial][1].merit)
         ranked.sort(key=lambda trial: self._tried[trial][0] != "climb")
         ranked = [trial for trial in ranked if self._tried[trial][1].merit]
@@ -157,9 +163,10 @@ class Optimiser:
                 x._replace(near=self._tried[x][1].near if x in self._tried else None, **closer)  # type: ignore[arg-type]
                 for x in leaders
             ]
-            merits = [each.merit for each in self._run("contest", trials)]
-            if any(merits):
-                return trials[merits.index(max(merits))]
+            results = zip(trials, self._run("contest", trials), strict=True)
+            trial, best = max(results, key=lambda pair: pair[1].merit)
+            if best.merit:
+                return trial, best.near
         closely = [each for stage, each in self._tried.values() if stage == "contest" or not ranked]
         raise InputError(_why_nothing(self._problem, closely))
 
@@ -185,11 +192,12 @@ class Optimiser:
         )
 
     def _run(self, stage: str, trials: list[Trial]) -> list[Candidate]:
-        keys = [trial._replace(near=None) for trial in trials]
-        if new := {key: x for key, x in zip(keys, trials, strict=True) if key not in self._tried}:
+        first, self._alongside = self._alongside, []
+        asked = {trial._replace(near=None): trial for trial in [*first, *trials]}
+        if new := {key: trial for key, trial in asked.items() if key not in self._tried}:
             for key, candidate in zip(new, self._evaluate(stage, list(new.values())), strict=True):
-                self._tried[key] = stage, candidate
-        return [self._tried[key][1] for key in keys]
+                self._tried[key] = "final" if new[key] in first else stage, candidate
+        return [self._tried[trial._replace(near=None)][1] for trial in trials]
 
 
 def for_budget(point: Point, factor: float) -> Point:

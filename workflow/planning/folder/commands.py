@@ -1,5 +1,6 @@
 """The files that run a planned search: its segments, SFT times, jobs and shell scripts."""
 
+import itertools
 import shlex
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -9,7 +10,7 @@ import jinja2
 import numpy as np
 
 from mmcore import Setup
-from mmcore.arrays import Array
+from mmcore.arrays import Array, slices
 from mmcore.costs.ranges import SPINDOWN_NAMES, Division, Ranges
 from workflow.inputs.times.segments import write_segment_list
 from workflow.planning.problem import Candidate, Problem
@@ -101,11 +102,13 @@ def job_lines(ranges: Ranges, division: Division, first_seed: int) -> Iterator[s
     patches = patches if len(patches) > 1 else [""]
     names = ["freq", *SPINDOWN_NAMES][: 1 + len(ranges.spindowns)]
     form = " ".join(f"--{name}=%.12g,%.12g" for name in names)
-    for index, box in enumerate(ranges.every_box(division)):
-        # Patches meet without padding, so those of one box must share their lattice.
-        options, seed = form % tuple(box.ravel().tolist()), first_seed + index + 1
-        for job, patch in enumerate(patches, index * len(patches)):
-            yield f"{job} {options} {patch}--rand-seed={seed}"
+    boxes, numbers = ranges.every_box(division).reshape(-1, 2 * len(names)), itertools.count()
+    ends = (zip(*boxes[part].T.tolist(), strict=True) for part in slices(len(boxes), 4096))
+    # Patches meet without padding, so those of one box must share their lattice.
+    for seed, box in enumerate(itertools.chain.from_iterable(ends), first_seed + 1):
+        options = form % box
+        for patch in patches:
+            yield f"{next(numbers)} {options} {patch}--rand-seed={seed}"
 
 
 def planned_sfts(problem: Problem, setup: Setup, name: str) -> Array:
