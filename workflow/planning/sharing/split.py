@@ -12,7 +12,7 @@ from workflow.planning.sharing.request import Band
 from workflow.planning.sharing.worth import Worth
 
 UNITS = 250  # into which the budget is cut
-PART_GAIN = 0.003  # the rise in mean ln(depth) for which one more part is worth its trouble
+PART_GAIN = 0.001  # the rise in mean ln(depth) for which one more part is worth its trouble
 
 
 class Share(NamedTuple):
