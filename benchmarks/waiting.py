@@ -1,6 +1,7 @@
-"""How long users wait for `predict` to start and for `report`, beside another copy of the source.
+"""How long users wait for `predict`, `depth` and `report`, beside another copy of the source.
 
 Usage: python -m benchmarks.waiting predict [SOURCE]
+       python -m benchmarks.waiting depth [SOURCE]
        python -m benchmarks.waiting report STORE [SOURCE]
 
 SOURCE is a folder with another `mmcore` and `workflow`, such as a git worktree of a release. The
@@ -19,7 +20,15 @@ import numpy as np
 
 HERE = Path(__file__).parents[1]
 PREDICT = "predict --t-coh-days 1 --t-semi-days 120 --frequency 100 --semi-max 4 --coh-max 0.1"
-ROUNDS = {"predict": 40, "report": 3}
+DEPTH = "depth --frequency 100 --false-alarm 1e-10 --detectors H1,L1"
+SEARCHES = [
+    "--t-coh-days 1 --t-semi-days 10 --semi-max 0.2 --coh-max 0.1 --sky 6.12,1.03",
+    "--t-coh-days 1 --t-semi-days 30 --semi-max 8 --coh-max 0.3 --sky 6.12,1.03",
+    "--t-coh-days 10 --t-semi-days 180 --semi-max 1 --coh-max 0.2 --sky 6.12,1.03 --spindowns 2",
+    "--t-coh-days 1 --t-semi-days 120 --semi-max 4 --coh-max 0.1",
+    "--t-coh-days 2.5 --t-semi-days 225 --semi-max 10 --coh-max 0.3",
+]
+ROUNDS = {"predict": 40, "depth": 3, "report": 3}
 
 
 def clocks() -> np.ndarray:
@@ -45,14 +54,17 @@ def compare(commands: dict[str, tuple[Path, list[str]]], rounds: int, scratch: s
 def main(command: str, *paths: str) -> None:
     others = [Path(path).absolute() for path in paths]
     with tempfile.TemporaryDirectory() as scratch:
-        if command == "report":
-            words = ["report", str(others.pop(0)), "--output", f"{scratch}/report"]
-            ours = {f"{n} worker(s)": (HERE, [*words, f"--workers={n}"]) for n in (1, 2)}
-        else:
-            words = [*PREDICT.split(), "--trials=256"]
-            ours = {"this source": (HERE, words)}
-        theirs = {source.name: (source, words) for source in others}
-        compare(theirs | ours, ROUNDS[command], scratch)
+        asked, ours = [f"{PREDICT} --trials=256".split()], {"this source": []}
+        if command == "depth":
+            asked = [f"{DEPTH} {each}".split() for each in SEARCHES]
+        elif command == "report":
+            asked = [["report", str(others.pop(0)), "--output", f"{scratch}/report"]]
+            ours = {f"{n} worker(s)": [f"--workers={n}"] for n in (1, 2)}
+        for words in asked:
+            print(*words)
+            commands = {source.name: (source, words) for source in others}
+            commands |= {name: (HERE, words + more) for name, more in ours.items()}
+            compare(commands, ROUNDS[command], scratch)
 
 
 if __name__ == "__main__":
