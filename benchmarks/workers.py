@@ -156,11 +156,14 @@ def measure(mode: str, workers: int, seconds: float, trials: int) -> None:
     starts, ends = starts - starts.min(), starts - starts.min() + lengths
     supplied = starts.max()  # after this, no task is left for an idle worker
     steady = (np.minimum(ends, supplied) - starts).sum() / supplied
+    edges = np.arange(0, supplied, 5)
+    busy = np.diff(np.clip(edges[:, None], starts, ends).sum(axis=1)) / (5 * workers)
     print(
         f"{mode}: {workers} workers, {len(starts)} tasks of {lengths.mean():.2f} s on average and "
         f"{lengths.max():.1f} s at most.\n"
         f"  While tasks were waiting ({supplied:.1f} s): {steady / workers:.1%} busy, "
         f"which is {steady:.0f} workers.\n"
+        f"  In each 5 s of that: {' '.join(f'{each:.0%}' for each in busy)}.\n"
         f"  From the first task's start to the last one's end ({ends.max():.1f} s): "
         f"{lengths.sum() / ends.max() / workers:.1%} busy.\n"
         f"  The driver: {(marks[-1] - marks[0]) / total * 1e3:.2f} ms of CPU a task, and "

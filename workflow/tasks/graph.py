@@ -45,7 +45,10 @@ class Graph:
             row, references = self.row(members[0])
             # A row's tasks share these two objects, which keeps a large graph small.
             simulate, searches = partial(tasks.simulate_chunk, claim, row), List(*references)
-            by_row[index] = [self._add(self.trials_key(c), simulate, c, searches) for c in members]
+            by_row[index] = [
+                self._add(self.trials_key(chunk), simulate, chunk, searches, spread=True)
+                for chunk in members
+            ]
             keys += [step.key for step in by_row[index]]
         merges = [
             self._add(
@@ -100,6 +103,9 @@ class Graph:
     def _key(self, name: str, *index: int) -> Key:
         return (f"{name}-{self._token}", *index)
 
-    def _add(self, key: Key, function: Callable[..., Any], *inputs: Any) -> TaskRef:
-        self._tasks[key] = Task(key, on_worker, release(), function, *inputs)
+    def _add(
+        self, key: Key, function: Callable[..., Any], *inputs: Any, spread: bool = False
+    ) -> TaskRef:
+        """Dask heaps tasks on the few workers that hold their inputs, unless they are `spread`."""
+        self._tasks[key] = Task(key, on_worker, release(), function, *inputs, _data_producer=spread)
         return TaskRef(key)

@@ -20,10 +20,6 @@ from workflow.clusters.run_logs import reporting, run_folder
 from workflow.errors import describe
 from workflow.progress import say
 
-# By default Dask heaps tasks on the few workers that hold their inputs, and others wait to steal
-# them. With this, a large group of tasks is handed out to whichever workers are free.
-SPREAD_TASKS = {"distributed.scheduler.rootish-taskgroup-dependencies": 10**9}
-
 
 @contextlib.contextmanager
 def batch_pool(site: Site, workers: int | None, claim: Claim, tasks: int) -> Iterator[Pool]:
@@ -53,7 +49,7 @@ def start_scheduler(security: Security | None, given: dict[str, Any]) -> SpecClu
         "port": 0,
     } | given
     try:
-        with any_dashboard_port(), dask.config.set(SPREAD_TASKS):
+        with any_dashboard_port():
             return SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
     except Exception as error:
         raise PoolError(f"the Dask scheduler did not start: {describe(error)}") from error
