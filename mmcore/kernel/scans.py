@@ -92,10 +92,6 @@ class Scan:
         near = np.abs(phase[0]) < self._steepest / math.sqrt(3)
         plane = _orthonormal(transform(self._to_basis, patterns))
         plane, phase = plane.transpose(2, 0, 1, 3), phase.swapaxes(0, 1)
-        if len(data) == 1:
-            plane *= near[:, None, None]
-        else:
-            data = np.concatenate([data[:1] * near[:, None, None], data[1:]])
         for part in even_slices(count, max(1, BUFFER_SIZE // (detectors * nodes * trials))):
             sin = self._half_phase[part] @ phase[part]
             cos = np.empty_like(sin)
@@ -110,6 +106,7 @@ class Scan:
             for detector in range(1, detectors):
                 series += both[..., detector, :, :] * turned[..., detector, :, :]
             shifted = self._tones[part] @ series.reshape(*series.shape[:3], -1, trials)
+            shifted[0] *= near[part, None, None]
             yield shifted.reshape(*series.shape[:4], -1, trials)
 
     @functools.cached_property

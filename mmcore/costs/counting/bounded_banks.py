@@ -25,6 +25,8 @@ class Lattices(NamedTuple):
     half_box: Array  # (B, n), of the metric ellipse: the padding
     sky_axes: Array  # (B, 3, 3)
     sky_offsets: Array  # (B, s, 3), on the sky axes, in the order of the coordinates
+    spindown_root: Array  # (B, s - 1, s - 1), the spindowns' whitening as an upper triangle
+    spindown_inverse: Array  # (B, s - 1, s - 1), of their whitening
 
     @property
     def steps(self) -> Array:
@@ -70,12 +72,15 @@ class TiledMetrics:
         densities = self._whitening[:, -1, -1] / radii
         scales[:, -1] *= densities.max() / densities
         inverse = self._inverse / scales[:, :, None]
+        whitening, spindowns = self._whitening * scales[:, None], slice(self.sky, -1)
         banks = Lattices(
-            self._whitening * scales[:, None],
+            whitening,
             inverse @ self.lattice.generator,
             np.linalg.norm(inverse, axis=2),
             self._axes,
             self._offsets * frequency_hz,
+            triangular_root(whitening[:, spindowns, spindowns]),
+            inverse[:, spindowns, spindowns],
         )
         return banks.take(slice(1)), banks.take(slice(1, None))
 

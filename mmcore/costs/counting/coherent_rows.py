@@ -16,7 +16,6 @@ from mmcore.costs.counting.bounded_banks import (
     Lattices,
     disc_height,
     even_samples,
-    lower_inverse,
     origins,
     pick,
 )
@@ -141,7 +140,7 @@ class _Walk:
         """
         first = self.point.shape[1] - low.shape[1]
         whitening = self.banks.whitening[:, first:-1, first:-1]
-        inverse, pivots = lower_inverse(whitening), np.diagonal(whitening, axis1=1, axis2=2)
+        inverse, pivots = self.banks.spindown_inverse, np.diagonal(whitening, axis1=1, axis2=2)
         middle, half = (low + high) / 2, (high - low) / 2
         for spin in range(low.shape[1]):
             # What the earlier coordinates add is limited by the box, and also by the ellipse.

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mmcore.arrays import Array, triangular_root
+from mmcore.arrays import Array
 from mmcore.banks.lattices import Lattice
 from mmcore.costs.counting.bounded_banks import Lattices, disc_height, on_sphere, pick
 from mmcore.costs.counting.semicoherent_rows import DEFAULT_ORIGIN, HALF_STEPS
@@ -60,9 +60,7 @@ class Visitors:
     def choose_spindowns(self, low: Array, high: Array, steps: Array) -> None:
         """Choose spindowns within their ranges and the ellipse, from the highest and thinnest."""
         sky, offsets = self._sky, self._offsets[self._sky :]
-        root = triangular_root(self._banks.whitening[:, sky:-1, sky:-1]).transpose(1, 2, 0)[
-            ..., None
-        ]
+        root = self._banks.spindown_root.transpose(1, 2, 0)[..., None]
         for spin in reversed(range(len(steps))):
             pivot, shift = root[spin, spin], self._shifts[spin] - self._point[:, sky + spin, None]
             centre = -(root[spin, spin + 1 :] * offsets[spin + 1 :]).sum(axis=0) / pivot
