@@ -19,6 +19,8 @@ from mmcore.costs.counting.semicoherent_rows import (
 from mmcore.costs.counting.sky_patches import Patches, PatchShapes, patches_of, shapes_of
 from mmcore.costs.sft_bands import covering_band_hz
 
+RIM_ROOM = 1.2  # since only a sample of the sky points is looked at
+
 
 class Job(NamedTuple):
     """One box of the ranges, in all its sky patches. It hardly depends on its band's width."""
@@ -125,7 +127,9 @@ def _extent(banks: _Banks) -> tuple[Array, Array]:
         inwards = (narrowing + whole_sky - shapes.box_shifts) / 2
         loaded[:, :, banks.metrics.spins] = physical + np.multiply.outer(inwards, [1, -1])
     else:
-        reach = banks.size.padding + semi.steps[:, banks.metrics.sky :]
+        # The padding is widest at the discs' rims, where a step moves furthest on the sky.
+        widest = banks.size.reaches.max(axis=1) * (RIM_ROOM if banks.metrics.sky else 1)
+        reach = widest + semi.steps[:, banks.metrics.sky :]
         loaded[:, :, banks.metrics.spins] = banks.tiled + np.multiply.outer(reach, [-1, 1])
     return row_padding_hz, loaded
 

@@ -59,3 +59,34 @@ def test_the_ffts_are_never_longer_than_we_count_on(count, tmp_path):
             <= needed.mean() / fits.getheader(tmp_path / "out.fits")["FSTAT NSAMPFFT0"] + 1e-4
             < 1.04
         )
+
+
+@needs_lalsuite
+def test_one_segment_of_the_whole_sky_loads_no_more_than_we_count_on(tmp_path):
+    setup, random = mmcore.Setup([[START, START + 400_000]], ["H1"]), np.random.default_rng(2)
+    np.savetxt(tmp_path / "segments.txt", setup.segments, "%d")
+    files = "--output-file=setup.fits", "--segment-list=segments.txt"
+    run("lalpulsar_WeaveSetup", *files, "--detectors=H1", cwd=tmp_path)
+    metrics = TiledMetrics(setup, [1], all_sky=True, lattice="Ans")
+    for seed in range(10):
+        low, maximum = random.uniform([20, 0.1], [100, 1])
+        run(
+            *("lalpulsar_Weave", "--setup-file=setup.fits", "--output-file=out.fits"),
+            *(f"--freq={low}/0.01", "--f1dot=-1e-10,0", f"--semi-max-mismatch={maximum}"),
+            *("--sft-timebase=1800", "--sft-noise-sqrtSX=1", "--simulate-search", "--segment-info"),
+            *("--lattice-rand-offset", f"--rand-seed={seed}"),
+            cwd=tmp_path,
+        )
+        table = fits.getdata(tmp_path / "out.fits", "segment_info")
+        least, most = (table[name][0] for name in table.names if "freq" in name.lower())
+        job = job_of(
+            metrics,
+            setup.segments - setup.ref_time,
+            np.array([[low, low + 0.01], [-1e-10, 0]]),
+            (maximum, 0),
+            Effort(256, 32),
+            sky_patches=1,
+            random_origin=True,
+        )
+        real_hz = most - least - 0.01 - 2 * sft_bands.SPARE_BINS / 1800
+        assert 1 <= job.data_padding_hz.item() / real_hz < 1.2
