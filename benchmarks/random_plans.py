@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.random_plans FOLDER [--plans 20] [--seed 1]
 
-Every draw is reported. The time is that of the whole of search.sh. Use an idle machine.
+Every draw is reported. The time is that of the whole of search.sh. Use an idle machine. A virtual
+one's speed drifts, so the timing and each search are run three times, and the fastest counts.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from mmcore.constants import DAY_S
 from workflow.planning.choosing import optimiser
 
 START = 1238166018
+PASSES = 3
 
 
 def draw(random: np.random.Generator, all_sky: bool) -> dict:
@@ -69,17 +71,29 @@ def make_sfts(plan: workflow.Plan, folder: Path, detectors: list[str]) -> str:
     return str(folder / "*.sft")
 
 
-def run(plan: workflow.Plan, sfts: str) -> tuple[float, list[str]]:
-    """Return the real time over the promised, and the cells that describe both."""
-    run_script(plan.folder, "setup.sh")
-    real_s = run_script(plan.folder, "search.sh", SFT_FILES=sfts)
+def search_seconds(plan: workflow.Plan, sfts: str) -> float:
+    for path in results(plan):
+        path.unlink(missing_ok=True)
+    return run_script(plan.folder, "search.sh", SFT_FILES=sfts)
+
+
+def calibration(root: Path) -> Path:
+    """Return the result of the fastest run of a search that is not among the draws."""
+    case = CALIBRATIONS["small-ffts"]
+    timed = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": "1,1"}
+    runs = [timed | {"rand_seed": seed} for seed in range(PASSES)]
+    fastest = min(runs, key=lambda options: run_job(case, root, **options)["CPU TOTAL"])
+    return result_file(case, root, **fastest)
+
+
+def cells_of(plan: workflow.Plan, real_s: np.ndarray) -> list[str]:
     peak = max(fits.getheader(path)["PEAKMEM"] for path in results(plan))
-    ratio, cost = real_s / (3600 * plan.core_hours), plan.cost
-    return ratio, [
-        f"{','.join(plan.setup.detectors)}, {plan.n_segments} x {plan.t_coh_days:.3g} d",
-        f"{plan.setup.spindowns} | {plan.semi_max:.2g}, {plan.coh_max:.2g} | {cost.jobs}",
-        f"{3600 * plan.core_hours:.1f} | {real_s:.1f} | {ratio:.2f}",
-        f"{peak * 2**20 / cost.memory_bytes:.2f}",
+    promised_s = 3600 * plan.core_hours
+    return [
+        f"{'all' if plan.sky is None else 'one'} | {plan.ranges['band_hz'][0]:g}",
+        f"{','.join(plan.setup.detectors)}, {plan.n_segments} × {plan.t_coh_days:.3g} d",
+        f"{plan.cost.jobs} | {promised_s:.1f} | {', '.join(f'{x:.1f}' for x in real_s)}",
+        f"{real_s.min() / promised_s:.2f} | {peak * 2**20 / plan.cost.memory_bytes:.2f}",
     ]
 
 
@@ -90,42 +104,31 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     (root := options.folder.resolve()).mkdir(parents=True, exist_ok=True)
-    timed = {"time_search": "yes", "sft_timebase": 1800, "sft_noise_sqrtSX": "1,1"}
-    run_job(CALIBRATIONS["small-ffts"], root, **timed)
-    timing = result_file(CALIBRATIONS["small-ffts"], root, **timed)
-
+    timing = calibration(root)
     drawn = [
         draw(np.random.default_rng([options.seed, k]), k % 5 > 2) for k in range(options.plans)
     ]
-    plans: list[workflow.Plan | str] = []
+    plans: dict[int, workflow.Plan] = {}
     optimiser.OTHER_BUDGETS = ()  # which only the page shows
     with Client(threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
-        for index, each in enumerate(drawn):
+        for k, each in enumerate(drawn):
             try:
-                plans.append(
-                    workflow.plan(each | {"timing": timing}, root / str(index), client=client)
-                )
+                plans[k] = workflow.plan(each | {"timing": timing}, root / str(k), client=client)
             except workflow.InputError as error:
-                plans.append(str(error))
+                print(f"Draw {k} was refused: {error}")
+    sfts = {k: make_sfts(plans[k], root / f"{k}-sfts", sorted(drawn[k]["data"])) for k in plans}
+    for plan in plans.values():
+        run_script(plan.folder, "setup.sh")
+    real_s = np.array([[search_seconds(plans[k], sfts[k]) for k in plans] for _ in range(PASSES)])
 
-    titles = ["Segments", "Spindowns", "Maxima", "Jobs", "Promised s", "Real s", "Ratio", "Memory"]
+    titles = ["Segments", "Jobs", "Promised s", "Real s", "Time", "Memory"]
     print_header(["Draw", "Sky", "Hz", *titles])
-    ratios = []
-    for index, (each, plan) in enumerate(zip(drawn, plans, strict=True)):
-        target = each["target"]
-        cells = [
-            str(index),
-            "all" if target["sky"] == "all" else "one",
-            f"{target['band_hz'][0]:g}",
-        ]
-        if isinstance(plan, str):
-            print_row([*cells, f"refused: {plan}"])
-            continue
-        ratio, more = run(plan, make_sfts(plan, root / f"{index}-sfts", sorted(each["data"])))
-        ratios.append(ratio)
-        print_row([*cells, *more])
-    within = sum(abs(each - 1) <= 0.25 for each in ratios)
-    print(f"{len(ratios)} ran, {within} within 25%, from {min(ratios):.2f} to {max(ratios):.2f}.")
+    for (k, plan), own in zip(plans.items(), real_s.T, strict=True):
+        print_row([str(k), *cells_of(plan, own)])
+    ratios = real_s / [3600 * plan.core_hours for plan in plans.values()]
+    for title, own in ("The fastest", ratios.min(axis=0)), *enumerate(ratios, 1):
+        within = np.sum(abs(own - 1) <= 0.25)
+        print(f"{title}: {within} of {len(own)} within 25%, from {min(own):.2f} to {max(own):.2f}.")
 
 
 if __name__ == "__main__":
