@@ -91,7 +91,7 @@ def cells_of(plan: workflow.Plan, real_s: np.ndarray) -> list[str]:
     promised_s = 3600 * plan.core_hours
     return [
         f"{'all' if plan.sky is None else 'one'} | {plan.ranges['band_hz'][0]:g}",
-        f"{','.join(plan.setup.detectors)}, {plan.n_segments} × {plan.t_coh_days:.3g} d",
+        f"{','.join(plan.setup.detectors)}, {plan.n_segments} x {plan.t_coh_days:.3g} d",
         f"{plan.cost.jobs} | {promised_s:.1f} | {', '.join(f'{x:.1f}' for x in real_s)}",
         f"{real_s.min() / promised_s:.2f} | {peak * 2**20 / plan.cost.memory_bytes:.2f}",
     ]
