@@ -63,7 +63,7 @@ def shared_summary(plan: SharedPlan) -> dict[str, str]:
     gains = {"depth": plan.depth_gain, "the chance of a detection": plan.chance_gain}
     words = " and ".join(f"{gain - 1:+.1%} in {name}" for name, gain in gains.items() if gain)
     return {
-        "Core-hours": f"{plan.core_hours:.5g} of {plan.budget_core_hours:g}, in "
+        "Core-hours": f"{plan.core_hours:g} of {plan.budget_core_hours:g}, in "
         f"{sum(each.plan.cost.jobs for each in plan.parts):,} jobs",
         "Gain": f"{words}, over one setup a target with equal budgets"
         if words
