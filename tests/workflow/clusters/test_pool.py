@@ -3,6 +3,7 @@
 import asyncio
 
 import dask
+import distributed.worker
 from distributed import Client, LocalCluster
 
 from tests.workflow.helpers import wait_until
@@ -26,13 +27,15 @@ def test_tasks_do_not_stay_queued_once_the_holder_of_their_inputs_is_lost(monkey
         cluster.scale(2)
         client.wait_for_workers(2)
         holder, other = cluster.workers.values()
-        lost, fetch = asyncio.Event(), other.gather_dep
+        lost, fetch = asyncio.Event(), distributed.worker.get_data_from_worker
 
         async def stalled(*arguments, **keywords):
+            if keywords.get("worker") != holder.address:
+                return await fetch(*arguments, **keywords)
             await lost.wait()
-            return await fetch(*arguments, **keywords)
+            raise OSError("the holder is gone")
 
-        other.gather_dep = stalled
+        monkeypatch.setattr(distributed.worker, "get_data_from_worker", stalled)
         results = [client.submit(pow, total, k, workers=other.address) for k in range(3)]
         wait_until(lambda: len(cluster.scheduler.workers[other.address].processing) == 3)
         client.sync(cluster.scheduler.remove_worker, holder.address, stimulus_id="test")
