@@ -16,7 +16,7 @@ from workflow.pages.items import Draft, figure
 from workflow.pages.rendering import render
 from workflow.planning.choosing.candidates import cost_model
 from workflow.planning.choosing.optimiser import Outcome
-from workflow.planning.folder import commands, figures
+from workflow.planning.folder import figures
 from workflow.planning.folder.noise import noise_over_band
 from workflow.planning.problem import Problem
 from workflow.planning.result import Plan, summary
@@ -49,7 +49,8 @@ def write_page(
     folder: Path, problem: Problem, ranges: Ranges, outcome: Outcome, plan: Plan
 ) -> None:
     """Write index.html and its figures."""
-    first_job = next(commands.job_lines(ranges, plan.cost.division, problem.seed)).partition(" ")[2]
+    with (folder / "jobs.txt").open() as jobs:
+        first_job = next(line for line in jobs if line[0] != "#").partition(" ")[2].rstrip()
     text = render(
         __package__,
         "page.html",
