@@ -3,6 +3,14 @@ import signal
 import pytest
 from threadpoolctl import threadpool_limits
 
+from tests.workflow.clusters.pools import POOLS
+
+
+def pytest_runtest_setup(item):
+    """A site's own batch system is never used. This comes before any fixture is made."""
+    if item.get_closest_marker("batch") and not POOLS:
+        pytest.skip("needs real batch systems: make test-batch")
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():

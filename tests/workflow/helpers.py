@@ -3,7 +3,9 @@
 import hashlib
 import subprocess
 import sys
+import tarfile
 import time
+from pathlib import Path
 
 import xarray as xr
 import yaml
@@ -92,3 +94,9 @@ def write_profile(path, system, settings=(), **own):
     own = {"poll-interval": "0.5s", "workers": 2} | own
     path.write_text(yaml.safe_dump({"jobqueue": {system: jobqueue}, "mismatch": own}))
     return path
+
+
+def unpack_fixture(name, folder):
+    """Put a released store or plan of tests/data in a folder."""
+    with tarfile.open(Path(__file__).parents[1] / "data" / f"{name}.tar.gz") as archive:
+        archive.extractall(folder, filter="data")

@@ -91,7 +91,7 @@ def test_an_ages_jobs_cover_the_standard_region_and_little_more(seed):
     band, indices = (low, low * random.uniform(1.01, 2)), (least, least + random.uniform(1, 5))
     ranges = Ranges.of_age(band, age, indices, 3)
     division = Division(int(random.integers(50, 100)), int(random.integers(1, 40)))
-    boxes = np.array(list(ranges.every_box(division)))
+    boxes = ranges.every_box(division)
 
     f, b, share = random.uniform([band[0], least, 0], [band[1], indices[1], 1], (300, 3)).T
     share[:2] = 0, 1

@@ -2,14 +2,12 @@
 
 import json
 import re
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mmcore
-from tests.workflow.helpers import group, snapshot
+from tests.workflow.helpers import group, snapshot, unpack_fixture
 from tests.workflow.inputs.times.test_segments import weave_setup
 from workflow import InputError, cut_setup, open_store, run_campaign
 from workflow.campaigns.campaign import Campaign
@@ -32,8 +30,7 @@ def campaign(**grid):
 
 
 def unpacked(tmp_path, name):
-    with tarfile.open(Path(__file__).parents[2] / "data" / f"{name}.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack_fixture(name, tmp_path)
     return tmp_path / name
 
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.workflow.clusters.pools import POOLS, SCHEDDS, condor_jobs, slurm_jobs
+from tests.workflow.clusters.pools import SCHEDDS, condor_jobs, slurm_jobs
 from tests.workflow.helpers import wait_until, write_profile
 
 
@@ -13,8 +13,6 @@ def _only_the_tests_own_pools(request, monkeypatch, tmp_path):
     """A site's own batch system is never used."""
     if not request.node.get_closest_marker("batch"):
         monkeypatch.setenv("PATH", str(tmp_path))
-    elif not POOLS:
-        pytest.skip("needs real batch systems: make test-batch")
 
 
 @pytest.fixture

@@ -1,17 +1,14 @@
 """Plans' folders of format version 2, as commits d3c3a44 and 4c655cb wrote them."""
 
 import json
-import tarfile
-from pathlib import Path
 
 import workflow
-from tests.workflow.helpers import snapshot
+from tests.workflow.helpers import snapshot, unpack_fixture
 from workflow.planning.folder.reading import read_plan
 
 
 def unpack(name, root):
-    with tarfile.open(Path(__file__).parents[2] / "data" / f"{name}.tar.gz") as archive:
-        archive.extractall(root, filter="data")
+    unpack_fixture(name, root)
     for journal in root.rglob("journal.jsonl"):  # as any later release would see it
         head, rest = journal.read_text().split("\n", 1)
         journal.write_text(f"{json.dumps(json.loads(head) | {'release': 'older'})}\n{rest}")

@@ -3,8 +3,6 @@
 import json
 import re
 import shutil
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +11,7 @@ from astropy.io import fits
 import workflow
 from mmcore.observation.segments import even_segments
 from tests.lalsuite import make_sfts, needs_lalsuite, run
-from tests.workflow.helpers import snapshot
+from tests.workflow.helpers import snapshot, unpack_fixture
 from tests.workflow.planning.plans import DAY, START
 from workflow.planning.folder.reading import read_plan
 
@@ -119,8 +117,7 @@ def test_a_rehearsal_has_about_the_false_alarms_that_were_asked_for(client, tmp_
 
 
 def test_a_folder_of_format_1_opens_and_keeps_its_jobs(tmp_path):
-    with tarfile.open(Path(__file__).parents[2] / "data" / "plan-v1.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack_fixture("plan-v1", tmp_path)
     before, written = snapshot(tmp_path), json.loads((tmp_path / "plan" / "plan.json").read_text())
     plan = workflow.plan(tmp_path / "plan.toml", tmp_path / "plan")
     assert snapshot(tmp_path) == before

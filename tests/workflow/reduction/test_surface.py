@@ -1,6 +1,5 @@
 import json
 import shutil
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import mmcore
 import workflow
-from tests.workflow.helpers import group, snapshot
+from tests.workflow.helpers import group, snapshot, unpack_fixture
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.reduction import surface as module
 from workflow.store.store import Store
@@ -133,8 +132,7 @@ def test_a_long_axis_is_thinned_and_keeps_its_ends(undisturbed, monkeypatch):
 
 @pytest.mark.parametrize("name", ["store-v1", "store-v1-weave", "store-v2"])
 def test_old_stores(name, tmp_path, monkeypatch, mismatch):
-    with tarfile.open(Path(__file__).parents[2] / "data" / f"{name}.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack_fixture(name, tmp_path)
     with pytest.raises(workflow.InputError, match="too few cases for a surface"):
         workflow.surface(tmp_path / name)
     assert "too few cases for a surface" in mismatch("fit", tmp_path / name).out

@@ -7,14 +7,13 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.io import fits
 
 from tests.lalsuite import PATH, run
+from tests.workflow.helpers import unpack_fixture
 from workflow.cli import main
 
 START, DAYS, SKY = 1238166018, 6, (6.12, 1.03)
@@ -80,8 +79,7 @@ def assert_same_after_checkpoints(folder, expected):
 
 def first_format(root):
     """Unpack a plan of release ed7176d, with two finished jobs."""
-    with tarfile.open(Path(__file__).parents[2] / "data" / "plan-v1.tar.gz") as archive:
-        archive.extractall(root, filter="data")
+    unpack_fixture("plan-v1", root)
     return root / "plan"
 
 

@@ -12,13 +12,13 @@ from astropy.io import fits
 
 import workflow
 from tests.lalsuite import PATH
-from tests.workflow.clusters.pools import POOLS, condor_jobs, output, slurm_jobs, wrap
+from tests.workflow.clusters.pools import condor_jobs, output, slurm_jobs, wrap
 from tests.workflow.helpers import wait_until, write_profile
 from tests.workflow.running import searches
 from tests.workflow.running.searches import counting_weave, done, stand_in, toplists
 from workflow.running.searching import tasks
 
-pytestmark = [pytest.mark.batch, pytest.mark.skipif(not POOLS, reason="make test-batch")]
+pytestmark = pytest.mark.batch
 
 SYSTEMS = pytest.mark.parametrize("system", ["slurm", "htcondor"])
 STALL = '[ $job != 1 ] || ! mkdir "$here/once" 2> /dev/null || exec sleep 600'

@@ -1,15 +1,13 @@
 """The first things that an xarray user tries."""
 
 import shutil
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
 
-from tests.workflow.helpers import group, snapshot
+from tests.workflow.helpers import group, snapshot, unpack_fixture
 from workflow import open_store, run_campaign
 from workflow.store.schema import is_ours
 from workflow.store.store import listed_nodes
@@ -37,8 +35,7 @@ def test_plain_xarray_on_a_new_store(undisturbed, tmp_path):
 
 @pytest.mark.parametrize("name", ["store-v1", "store-v2"])
 def test_open_store_on_an_old_one(name, tmp_path):
-    with tarfile.open(Path(__file__).parents[2] / "data" / f"{name}.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack_fixture(name, tmp_path)
     tree = open_store(tmp_path / name)
     check_reuse(tree["summary"].to_dataset(), tmp_path)
     assert tree["trials"].mu_fstat.chunks

@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ import xarray as xr
 import mmcore
 from mmcore.simulation.tally import QUANTITIES
 from tests.frozen import RAGGED
-from tests.workflow.helpers import FEW, assert_same_results, group, snapshot
+from tests.workflow.helpers import FEW, assert_same_results, group, snapshot, unpack_fixture
 from workflow import InputError, open_store, run_campaign
 from workflow.campaigns.campaign_file import load_campaign
 from workflow.driver import estimates
@@ -182,8 +181,7 @@ def test_a_later_format_is_refused(undisturbed, store):
 
 def test_a_store_of_format_1_opens_whole_and_extends(mismatch, tmp_path, client):
     """The fixture was written by `run_campaign(FEW, ..., trials=20, keep_trials=8)`."""
-    with tarfile.open(Path(__file__).parents[2] / "data" / "store-v1.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack_fixture("store-v1", tmp_path)
     old = tmp_path / "store-v1"
     mismatch("status", old, "--verify")
     assert json.loads(mismatch("fit", old, "--json").out)["n_trials"] == 80
