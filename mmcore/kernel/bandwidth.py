@@ -7,7 +7,9 @@ its daily term, whose Bessel tail widens as the cube root of its depth.
 A rule is sized for the worst of thousands of phases, and only the few nearest to that one have
 errors that matter. In a mean over many segments those are diluted, so the last weak sidebands can
 be let go. That needs segments of about a day: in shorter ones the daily term is just a bend in the
-phase. The allowances were chosen against a much finer rule, as in `benchmarks.rule`.
+phase. If the segments are also of one length, a few of them show how steep all are. Yet more
+segments earn no more relief: whole days apart, they all err alike. The allowances were fitted
+against a much finer rule, as in `benchmarks.rule`.
 
 With gaps the nodes must interpolate the phase factor, but the patterns go into the weights.
 """
@@ -28,14 +30,16 @@ NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all 
 class Allowance(NamedTuple):
     """How much room to leave for each part of the bandwidth."""
 
+    spin_share: float  # of the slope of the terms in frequency and spindowns
     sky_share: float  # of the sky terms' slope
     sidebands: float  # cycles a day, at a depth of one radian
     relief_rad: float  # taken off the sidebands, as far as they go
     margin_rad: float
 
 
-SINGLE = Allowance(sky_share=1.0, sidebands=4.2, relief_rad=0.0, margin_rad=3.0)
-AVERAGED = Allowance(sky_share=0.55, sidebands=3.3, relief_rad=4.0, margin_rad=1.0)
+SINGLE = Allowance(spin_share=1, sky_share=1, sidebands=4.2, relief_rad=0, margin_rad=3)
+AVERAGED = Allowance(spin_share=1, sky_share=0.55, sidebands=3.3, relief_rad=4, margin_rad=1)
+ALIKE = Allowance(spin_share=0.87, sky_share=0.63, sidebands=3.8, relief_rad=9, margin_rad=2.6)
 
 
 class Needs(NamedTuple):
@@ -51,23 +55,30 @@ class Gauge:
     def __init__(self, geometry: Geometry, *, averaged: bool) -> None:
         self._turn_rad = turn_rad = geometry.motion.turn_rad
         self._spins = geometry.setup.spindowns + 1
-        diluted = averaged and round(turn_rad.sum() / turn_rad.max()) >= MANY_SEGMENTS
         self._gaps = geometry.windows is not None
-        self._allowance = AVERAGED if diluted and geometry.pivots.shared.all() else SINGLE
+        count = round(turn_rad.sum() / turn_rad.max())
+        diluted = averaged and count >= MANY_SEGMENTS and geometry.pivots.shared.all()
+        self._alike = diluted and not self._gaps and turn_rad.min() > 0.99 * turn_rad.max()
+        self._allowance = allowance = ALIKE if self._alike else AVERAGED if diluted else SINGLE
         slopes = np.concatenate([_slopes(geometry, part) for part in slices(len(turn_rad), 64)])
-        slopes[..., self._spins :] *= self._allowance.sky_share
+        slopes[..., : self._spins] *= allowance.spin_share
+        slopes[..., self._spins :] *= allowance.sky_share
         self._slopes = slopes.astype(np.float32)
 
     def __call__(self, segments: slice, phase: Array) -> Needs:
         """Return what serves all of `phase` (terms, B, M), which is in the phase basis."""
         spins, turn_rad = self._spins, float(self._turn_rad[segments].max())
+        to_slopes, count = self._slopes[segments], phase.shape[1]
+        if self._alike and count > MANY_SEGMENTS:
+            few = np.arange(MANY_SEGMENTS) * (count - 1) // (MANY_SEGMENTS - 1)  # with both ends
+            to_slopes, phase = to_slopes[few], phase.take(few, axis=1)
         sky = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
         terms = len(phase) if max(sky[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
-        slopes = self._slopes[segments, :, :terms] @ phase[:terms].swapaxes(0, 1)
-        _, sidebands, relief_rad, margin_rad = self._allowance
-        tail = max(0, sidebands * math.cbrt(max(sky)) * max(turn_rad, math.pi) - relief_rad)
+        slope = float(_largest((to_slopes[..., :terms] @ phase[:terms].swapaxes(0, 1)).ravel()))
+        sidebands = self._allowance.sidebands * math.cbrt(max(sky)) * max(turn_rad, math.pi)
+        tail = max(0, sidebands - self._allowance.relief_rad)
         patterns = 0 if self._gaps else 4 * turn_rad
-        return Needs(patterns + float(_largest(slopes.ravel())) + tail + margin_rad, terms)
+        return Needs(patterns + slope + tail + self._allowance.margin_rad, terms)
 
     def rule(self, bandwidth: float) -> Rule:
         """Return the rule for a bandwidth that this gauge has given."""

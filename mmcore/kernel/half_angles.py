@@ -16,8 +16,11 @@ FAST_TANGENT = any(
 
 # These are arrays, since NumPy converts a plain number anew in every call.
 ONE = np.ones((), np.float32)
-# tan(pi x) = x / (A + x^2 (B + C / (x^2 - D))) for |x| <= 1/2, with the least worst error in angle.
-A, B, C, D = (np.array(x, np.float32) for x in (0.31831419, -0.33463703, 0.74066261, 1.03910146))
+# For |x| <= 1/2 and u = x^2 - A, x u / ((u - B)^2 - C) is STRETCH tan(pi x), with the least worst
+# error in angle. Written so, it takes the fewest passes over the arrays.
+STRETCH = -0.33463703
+A, B, C = (np.array(x, np.float32) for x in (1.0391012, 1.0627263, 3.4292624))
+STRETCH_SQUARED = np.array(STRETCH**2, np.float32)
 
 
 def angle_per_rad() -> float:
@@ -25,26 +28,31 @@ def angle_per_rad() -> float:
     return 1 / 2 if FAST_TANGENT else 1 / (2 * np.pi)
 
 
+def sine_scale() -> float:
+    """Return the factor that `half_angle_products` leaves for its caller to put on the sine."""
+    return 1 if FAST_TANGENT else 1 / STRETCH
+
+
 def half_angle_products(cos_squared: Array, angle: Array) -> None:
     """Fill `cos_squared` for half the phase, and replace `angle` by that cosine times the sine."""
     if FAST_TANGENT:
         np.tan(angle, out=angle)
     else:
-        _tangent_of_half(angle, cos_squared)
-    np.square(angle, out=cos_squared)
-    cos_squared += ONE
-    np.divide(ONE, cos_squared, out=cos_squared)
+        _stretched_tangent(angle, cos_squared)
+    unit = ONE if FAST_TANGENT else STRETCH_SQUARED
+    np.multiply(angle, angle, out=cos_squared)  # np.square has no AVX2 loop
+    cos_squared += unit
+    np.divide(unit, cos_squared, out=cos_squared)
     angle *= cos_squared
 
 
-def _tangent_of_half(turns: Array, spare: Array) -> None:
-    """Replace `turns` by tan(pi turns). The denominator stays above zero, even at half a turn."""
+def _stretched_tangent(turns: Array, spare: Array) -> None:
+    """Replace `turns` by STRETCH tan(pi turns). Even at half a turn, the denominator is not 0."""
     turns -= np.rint(turns, out=spare)
-    denominator = np.square(turns, out=spare)
-    denominator -= D
-    np.divide(C, denominator, out=denominator)
-    denominator += B
-    denominator *= turns
-    denominator *= turns
-    denominator += A
-    turns /= denominator
+    u = np.multiply(turns, turns, out=spare)
+    u -= A
+    turns *= u
+    u -= B
+    u *= u
+    u -= C
+    turns /= u

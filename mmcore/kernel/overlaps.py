@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array, even_slices
-from mmcore.kernel.half_angles import FAST_TANGENT, angle_per_rad, half_angle_products
+from mmcore.kernel.half_angles import FAST_TANGENT, angle_per_rad, half_angle_products, sine_scale
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.pivots import PIVOTS
 from mmcore.observation.quadrature import MAX_PANEL_NODES, Rule
@@ -32,7 +32,7 @@ class _Table(NamedTuple):
     """The matrices of one panel of K nodes, in D detectors."""
 
     half_phase: Array  # (B, D K, terms), from the phase's coefficients to the angles at the nodes
-    to_pivots: Array  # (B, D or 1, PIVOTS, K), from c^2 or c s at the nodes to <l_n exp(i dphi)>
+    to_pivots: Array  # (2, B, D or 1, PIVOTS, K), from c^2 and c s at nodes to <l_n exp(i dphi)>
 
 
 class _Scratch:
@@ -90,7 +90,7 @@ class Overlaps:
             h = (envelope if len(envelope) == 1 else envelope[part]).swapaxes(0, 1)
             np.matmul(half_phase[part], phase[part], out=scratch.angle)
             half_angle_products(scratch.cos_squared, scratch.angle)
-            np.matmul(table.to_pivots[part], scratch.at_nodes, out=scratch.at_pivots)
+            np.matmul(table.to_pivots[:, part], scratch.at_nodes, out=scratch.at_pivots)
             _multiply_complex(scratch.factor, h, scratch.product)
             np.matmul(sums[part], scratch.product, out=out[:, part])
         return overlap
@@ -132,7 +132,8 @@ def _make_table(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> 
         basis = np.concatenate([basis, np.zeros_like(basis[:, :, :1])], axis=2)
         to_pivots = np.concatenate([to_pivots, constant[..., None]], axis=-1)
     half_phase = basis.reshape(len(basis), -1, basis.shape[-1]) * angle_per_rad()
-    return _Table(half_phase.astype(np.float32), to_pivots.astype(np.float32))
+    both = np.array([to_pivots, to_pivots * sine_scale()], np.float32)
+    return _Table(half_phase.astype(np.float32), both)
 
 
 def _node_weights(geometry: Geometry, segments: slice, rule: Rule, panel: int) -> Array:

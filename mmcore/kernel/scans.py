@@ -19,7 +19,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmcore.arrays import Array, dot, even_slices, transform
-from mmcore.kernel.half_angles import angle_per_rad, half_angle_products
+from mmcore.kernel.half_angles import angle_per_rad, half_angle_products, sine_scale
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.quadrature import band_limited_rule, interpolating_rule
 
@@ -97,6 +97,7 @@ class Scan:
             cos = np.empty_like(sin)
             half_angle_products(cos, sin)
             cos -= HALF
+            sin *= sine_scale()
             turned = data[:, part] * cos[:, None]
             turned[:, :, 0] -= data[:, part, 1] * sin
             turned[:, :, 1] += data[:, part, 0] * sin

@@ -13,7 +13,7 @@ def test_the_phase_factor_is_that_of_float64(fast_tangent, monkeypatch):
     exact = np.exp(1j * angle.astype(float) / half_angles.angle_per_rad())
     cos_squared = np.empty_like(angle)
     half_angles.half_angle_products(cos_squared, angle)
-    factor = 2 * (cos_squared + 1j * angle.astype(float)) - 1
+    factor = 2 * (cos_squared + 1j * angle.astype(float) * half_angles.sine_scale()) - 1
     assert factor[0] == 1
     assert np.abs(factor - exact).max() < 6e-6
     assert np.abs(np.abs(factor) - 1).max() < 5e-7
