@@ -23,7 +23,11 @@ def transform(matrices: Array, vectors: Array) -> Array:
     *outer, _, segments, trials = vectors.shape
     count, rows, _ = matrices.shape
     result = np.empty((*outer, rows, max(count, segments), trials), matrices.dtype)
-    np.matmul(matrices, vectors.swapaxes(-3, -2), out=result.swapaxes(-3, -2))
+    if segments == 1 < count:  # one large product is quicker than many small ones
+        stacked = matrices.swapaxes(0, 1).reshape(rows * count, -1)
+        np.matmul(stacked, vectors[..., 0, :], out=result.reshape(*outer, -1, trials))
+    else:
+        np.matmul(matrices, vectors.swapaxes(-3, -2), out=result.swapaxes(-3, -2))
     return result
 
 

@@ -14,6 +14,7 @@ against a much finer rule, as in `benchmarks.rule`.
 With gaps the nodes must interpolate the phase factor, but the patterns go into the weights.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -70,8 +71,7 @@ class Gauge:
         spins, turn_rad = self._spins, float(self._turn_rad[segments].max())
         to_slopes, count = self._slopes[segments], phase.shape[1]
         if self._alike and count > MANY_SEGMENTS:
-            few = np.arange(MANY_SEGMENTS) * (count - 1) // (MANY_SEGMENTS - 1)  # with both ends
-            to_slopes, phase = to_slopes[few], phase.take(few, axis=1)
+            to_slopes, phase = to_slopes.take(_few(count), 0), phase.take(_few(count), 1)
         sky = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
         terms = len(phase) if max(sky[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
         slope = float(_largest((to_slopes[..., :terms] @ phase[:terms].swapaxes(0, 1)).ravel()))
@@ -97,5 +97,11 @@ def _slopes(geometry: Geometry, segments: slice) -> Array:
     return rise.reshape(len(rise), -1, rise.shape[-1]) / (2 * dx[..., None])
 
 
+@functools.cache
+def _few(count: int) -> Array:
+    """Return some evenly spread indices, with the first and the last."""
+    return np.arange(MANY_SEGMENTS) * (count - 1) // (MANY_SEGMENTS - 1)
+
+
 def _largest(values: Array) -> Array:
-    return np.maximum(values.max(axis=-1), -values.min(axis=-1))
+    return np.abs(values).max(axis=-1)

@@ -18,13 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array, even_slices
-from mmcore.kernel.half_angles import FAST_TANGENT, angle_per_rad, half_angle_products, sine_scale
+from mmcore.kernel.half_angles import angle_per_rad, half_angle_products, sine_scale
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.pivots import PIVOTS
 from mmcore.observation.quadrature import MAX_PANEL_NODES, Rule
 
-# Float32 values. Two such buffers stay in an L2 cache: 1 MB with AVX-512, and often half without.
-BUFFER_SIZE = 72_000 if FAST_TANGENT else 52_000
+BUFFER_SIZE = 68_000  # float32 values. Two such buffers about fill an L2 cache.
 MAX_TABLE_BYTES = 64 * 2**20
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mmcore
-from mmcore.kernel import half_angles
+from mmcore.kernel import bandwidth, half_angles
 from mmcore.kernel.bandwidth import MANY_SEGMENTS
 from mmcore.observation import quadrature
 from tests.plain import PlainSegment, plain_templates, plain_trials
@@ -87,6 +87,21 @@ def test_awkward_trials_against_float64(setup, frequency_hz, semi_max, coh_max):
         assert getattr(ours, name) == pytest.approx(exact[name], rel=1e-3, abs=1e-4)
 
 
+@pytest.mark.parametrize("t_coh, t_semi", [(1, 360), (5, 240)])
+def test_a_few_alike_segments_size_the_rule_for_all(t_coh, t_semi, monkeypatch):
+    # Segments whole days apart err alike, so that their number dilutes nothing.
+    setup, pairs = mmcore.paper_setup(t_coh, t_semi), [(0.3, 17.7), (75.3, 0.5)]
+
+    def losses():
+        cases = ({"frequency_hz": 100, "semi_max": a, "coh_max": b} for a, b in pairs)
+        found = [mmcore.simulate(setup, **case, trials=256) for case in cases]
+        return np.array([[each.mu_fstat, each.mu_fstat_ni] for each in found])
+
+    ours = losses()
+    monkeypatch.setattr(bandwidth, "ALIKE", bandwidth.SINGLE._replace(margin_rad=40))
+    assert 0 < np.abs(ours - losses()).max() < 1e-4
+
+
 def test_one_template_at_a_time_against_float64():
     # A lone template sizes the rule by itself, so it gets no slack from steeper ones.
     setup = evenly(1, 7, ("L1",), 1)
@@ -150,11 +165,11 @@ def test_no_rows_give_no_rows():
     assert mmcore.fstat_mismatch(mmcore.paper_setup(1, 3), none, none, [], []).shape == (0, 3)
 
 
-@pytest.mark.parametrize("bandwidth", [0.1, 7, 33, 278, 280, 2000])
-def test_band_limited_rules_average_every_tone_in_their_band(bandwidth):
-    rule = quadrature.band_limited_rule(bandwidth)
+@pytest.mark.parametrize("width", [0.1, 7, 33, 278, 280, 2000])
+def test_band_limited_rules_average_every_tone_in_their_band(width):
+    rule = quadrature.band_limited_rule(width)
     x, weights = np.hstack([rule.panel(index) for index in range(rule.panels)])
-    rates = np.linspace(0, bandwidth, 997)
+    rates = np.linspace(0, width, 997)
     errors = np.exp(1j * np.outer(rates, x)) @ weights - np.sinc(rates / np.pi)
     assert np.abs(errors).max() < quadrature.TOLERANCE
 
