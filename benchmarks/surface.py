@@ -18,27 +18,27 @@ from benchmarks.support.tables import print_header, print_row
 from mmcore.arrays import Array
 from workflow.clusters.workers import tune_process
 
-CASES, TRIALS, SEED = 300, 16_384, 2025
+CASES, TRIALS, SEED = 300, 16_384, 2026
 CASES_FILE = Path(__file__).parent / "data" / "surface-cases.csv"
 LABELS = ("t_coh_days", "t_semi_days", "duty_cycle", "frequency_hz", "semi_max", "coh_max")
 
 
-def scattered(count: int) -> Array:
+def scattered(count: int, seed: int = SEED) -> Array:
     """Draw (count, LABELS), evenly in the logarithms, but not in the empty corner of Table I."""
     low, high = np.log([[1, 120, 0.5, 100, 0.1, 0.1], [7, 360, 1, 1000, 75.3, 75.3]])
-    cases = np.exp(np.random.default_rng(SEED).uniform(low, high, (3 * count, len(LABELS))))
+    cases = np.exp(np.random.default_rng(seed).uniform(low, high, (3 * count, len(LABELS))))
     maxima = cases[:, 4:]
     largest_product = np.where(maxima.min(axis=1) > 0.9, 2.5 * 2.5, 46.5 * 0.9)
     return cases[maxima.prod(axis=1) <= largest_product][:count].round(4)
 
 
-def simulate(case: Array) -> list[float]:
+def simulate(case: Array, trials: int = TRIALS, seed: int = SEED) -> list[float]:
     """Return a case's mean and width, and their standard errors."""
     search = dict(zip(LABELS[3:], case[3:], strict=True))
-    found = mmcore.simulate(mmcore.paper_setup(*case[:3]), **search, trials=TRIALS, seed=SEED)
+    found = mmcore.simulate(mmcore.paper_setup(*case[:3]), **search, trials=trials, seed=seed)
     values = found.mu_fstat.astype(float)
     std, squares = values.std(ddof=1), (values - values.mean()) ** 2
-    return [values.mean(), std, std / TRIALS**0.5, squares.std() / (2 * std * TRIALS**0.5)]
+    return [values.mean(), std, std / trials**0.5, squares.std() / (2 * std * trials**0.5)]
 
 
 def compare(cases: Array) -> None:

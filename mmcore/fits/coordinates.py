@@ -7,8 +7,6 @@ from mmcore.constants import DAY_S, SIDEREAL_RATE_RAD_S
 
 TURN_RAD_PER_DAY = SIDEREAL_RATE_RAD_S * DAY_S
 COH_OFFSET = 0.3  # brings a search without interpolation, of maximum 0, beside the others
-HARMONICS = np.arange(1, 19)
-HARMONIC_WEIGHTS = 0.036 * np.exp(-HARMONICS / 6)  # after scans of the width over the spacing
 
 
 def of_timings(t_coh_days: Array, t_semi_days: Array, duty_cycle: Array) -> Array:
@@ -22,19 +20,3 @@ def of_maxima(semi_max: Array, coh_max: Array) -> Array:
     """Return the logarithms of each and of their sum, and the coherent share of that."""
     total = semi_max + coh_max
     return np.vstack([np.log([semi_max, coh_max + COH_OFFSET, total]), coh_max / total])
-
-
-def resonance(t_coh_days: Array, t_semi_days: Array, duty_cycle: Array) -> Array:
-    """Return how far evenly spread segments repeat the same few sidereal times, (n,).
-
-    Such segments lose alike, so their mean varies more from signal to signal. It adds up Fejér's
-    kernel |sum_k exp(2 i m angle_k)|^2 / N over the harmonics m.
-    """
-    count = np.floor(duty_cycle * t_semi_days / t_coh_days + 1e-9).clip(1)
-    step_rad = TURN_RAD_PER_DAY * (t_semi_days - t_coh_days) / (count - 1).clip(1)
-    total = np.zeros_like(step_rad)
-    for harmonic, weight in zip(HARMONICS, HARMONIC_WEIGHTS, strict=True):
-        turns = harmonic * step_rad / np.pi
-        turns -= turns.round()
-        total += weight * count * (np.sinc(count * turns) / np.sinc(turns)) ** 2
-    return np.log1p(total)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mmcore.arrays import Array
 from mmcore.checks import check_finite
-from mmcore.fits import coordinates
+from mmcore.fits import coordinates, resonances
 from mmcore.fits.gaussian_process import Process, likeliest_scales
 
 STATISTICS = ("mean", "std")
@@ -30,6 +30,11 @@ class Measured(NamedTuple):
     std: Array  # (T, F, P)
     trials: Array  # (T, F, P)
 
+    def variables(self) -> dict[str, Array]:
+        """Return the VARIABLES, in shapes that broadcast to (T, F, P)."""
+        rows = [*self.timings[..., None, None], *self.frequencies[..., None], *self.maxima]
+        return dict(zip(VARIABLES, rows, strict=True))
+
     def relative_errors(self, statistic: str) -> Array:
         """Return each case's standard error, as a share of its value."""
         if statistic == "std":
@@ -45,18 +50,24 @@ class Surface:
     ranges
         The least and the greatest value of each argument among the cases that were fitted.
     measured, scales
-        Those cases, and the Gaussian processes' scales. They are all that defines the fit.
+        Those cases, and the Gaussian processes' scales. Under "peaks" is 1 if the width has those
+        of the paper's kind of search, or else 0. They are all that defines the fit.
     """
 
-    def __init__(self, measured: Measured, scales: dict[str, Array] | None = None) -> None:
+    def __init__(
+        self,
+        measured: Measured,
+        scales: dict[str, Array] | None = None,
+        shape: resonances.Shape = resonances.FITTED,
+    ) -> None:
         self.measured, self.scales, self._processes = measured, dict(scales or {}), {}
-        self._nodes = dict(
-            zip(VARIABLES, [row for axis in measured[:3] for row in axis], strict=True)
-        )
+        self._nodes = {name: each.ravel() for name, each in measured.variables().items()}
         self.ranges = {name: (x.min().item(), x.max().item()) for name, x in self._nodes.items()}
+        self._shape = shape
+        if "peaks" not in self.scales:
+            self._try_peaks()
         for statistic in STATISTICS:
-            logs, errors = _logarithms(statistic, measured)
-            data = _axes(statistic, self._nodes), logs - _trend(statistic, self._nodes), errors
+            data = self._data(statistic, peaks=bool(self.scales["peaks"]))
             if statistic not in self.scales:
                 self.scales[statistic] = likeliest_scales(*data)
             self._processes[statistic] = Process(*data, self.scales[statistic])
@@ -144,16 +155,47 @@ class Surface:
             for name, each in residuals.items()
         }
 
+    def _try_peaks(self) -> None:
+        """Keep the width's peaks if they make the cases likelier."""
+        axes, with_peaks, errors = self._data("std", peaks=True)
+        scales = likeliest_scales(axes, with_peaks, errors)
+        kept, dropped = (
+            Process(axes, values, errors, scales).surprise()[0]
+            for values in (with_peaks, self._data("std", peaks=False)[1])
+        )
+        self.scales["peaks"] = np.array(float(kept <= dropped))
+        if kept <= dropped:
+            self.scales.setdefault("std", scales)
+
+    def _data(self, statistic: str, *, peaks: bool) -> tuple[list[Array], Array, Array]:
+        """Return the axes, what is left for a process to fit on them, and its standard errors."""
+        logs, errors = _logarithms(statistic, self.measured)
+        trend = self._trend(statistic, self.measured.variables(), peaks=peaks)
+        if statistic == "std":  # heights are rough, so a case on a peak says little of the rest
+            errors = np.hypot(errors, trend)
+        return _axes(self._nodes), logs - trend, errors
+
+    def _trend(self, statistic: str, variables: dict[str, Array], *, peaks: bool) -> Array:
+        """Return what is taken off the logarithms first. For the width that is any peaks.
+
+        For the mean it is that of 1 - (1 + sum)^-1/2, which rises in proportion to small maxima and
+        then levels off. That leaves little to be fitted.
+        """
+        total = variables["semi_max"] + variables["coh_max"]
+        if statistic == "mean":
+            return np.log(total / (1 + np.sqrt(1 + total)))
+        return resonances.log_width_gain(**variables, shape=self._shape) if peaks else 0 * total
+
     def _evaluate(self, statistic: str, where: tuple[ArrayLike | None, ...]) -> Array:
         shape, points = self._points(where)
         for reason, outside in self._outside(points).items():
             if outside.any():
                 share = f"{outside.sum():,} of {outside.size:,} values"
                 warnings.warn(f"outside the surface's cases in {share}: {reason}", stacklevel=3)
-        axes = _axes(statistic, points)
-        if statistic == "std" and where[2] is None and np.ptp(self._nodes["duty_cycle"]):
-            axes[0][-1] = np.median(_axes(statistic, self._nodes)[0][-1])  # no resonance is known
-        logs = _trend(statistic, points) + self._processes[statistic](axes)
+        spacing_is_known = where[2] is not None or not np.ptp(self._nodes["duty_cycle"])
+        peaks = bool(self.scales["peaks"] and spacing_is_known)
+        trend = self._trend(statistic, points, peaks=peaks)
+        logs = trend + self._processes[statistic](_axes(points))
         return _undo_logarithm(statistic, logs).reshape(shape)[()]
 
     def _points(
@@ -188,12 +230,9 @@ class Surface:
         return found | {"no fitted pair of maxima is near semi_max and coh_max": far}
 
 
-def _axes(statistic: str, variables: dict[str, Array]) -> list[Array]:
-    """Return the coordinates on the three axes. The width's timings end with their resonance."""
-    timing = [variables[name] for name in VARIABLES[:3]]
-    timings = coordinates.of_timings(*timing)
-    if statistic == "std":
-        timings = np.vstack([timings, coordinates.resonance(*timing)])
+def _axes(variables: dict[str, Array]) -> list[Array]:
+    """Return the coordinates on the three axes."""
+    timings = coordinates.of_timings(*(variables[name] for name in VARIABLES[:3]))
     maxima = coordinates.of_maxima(variables["semi_max"], variables["coh_max"])
     return [timings, np.log(variables["frequency_hz"])[None], maxima]
 
@@ -205,15 +244,6 @@ def _logarithms(statistic: str, measured: Measured) -> tuple[Array, Array]:
         return np.log(measured.std.clip(SMALLEST)), errors
     mean = measured.mean.clip(SMALLEST, 1 - SMALLEST)
     return np.log(mean / (1 - mean)), errors / (1 - mean)
-
-
-def _trend(statistic: str, variables: dict[str, Array]) -> Array:
-    """Return what is taken off those logarithms first: for the mean, that of 1 - (1 + sum)^-1/2.
-
-    It rises in proportion to small maxima and then levels off, which leaves little to be fitted.
-    """
-    total = variables["semi_max"] + variables["coh_max"]
-    return np.log(total / (1 + np.sqrt(1 + total))) if statistic == "mean" else 0 * total
 
 
 def _undo_logarithm(statistic: str, logs: Array) -> Array:

@@ -49,7 +49,7 @@ def packaged_surface() -> Surface:
     """Return the surface of the built-in campaign `surface`."""
     with np.load(SURFACE_FILE) as file:
         measured = Measured(*(file[name].astype(float) for name in Measured._fields))
-        return Surface(measured, {name: file[f"{name}_scales"] for name in STATISTICS})
+        return Surface(measured, {name: file[f"{name}_scales"] for name in (*STATISTICS, "peaks")})
 
 
 @functools.cache

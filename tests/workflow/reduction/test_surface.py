@@ -28,14 +28,7 @@ def test_the_packaged_surface_is_of_the_built_in_campaign():
     assert (measured.trials == campaign.trials).all()
 
 
-MISSED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="the aim is 3%; it is 3.45%")
-
-
-@pytest.mark.parametrize(
-    "statistic, most",
-    [("mean", 0.005), pytest.param("std", 0.03, marks=MISSED), ("std", 0.035)],
-    ids=["mean", "width, as aimed for", "width, as documented"],
-)
+@pytest.mark.parametrize("statistic, most", [("mean", 0.005), ("std", 0.03)])
 def test_it_predicts_cases_that_it_never_saw(statistic, most):
     path = Path(__file__).parents[3] / "benchmarks" / "data" / "surface-cases.csv"
     cases, fitted = np.genfromtxt(path, delimiter=",", names=True), workflow.surface()
