@@ -1,6 +1,6 @@
 """Hold the kernel's quadrature against a much finer one, in every case and in random setups.
 
-Usage: python -m benchmarks.rule    (about a minute)
+Usage: python -m benchmarks.rule    (about three minutes)
 
 Run this after any change to mmcore/kernel/bandwidth.py or mmcore/observation/quadrature.py.
 """
@@ -33,7 +33,7 @@ def paper_searches() -> Searches:
         yield search, [(case.semi_max, case.coh_max) for case in cases]
 
 
-def random_searches(counts: range, shortest_days: float) -> Searches:
+def random_searches(counts: range, shortest_days: float, *, even: bool = False) -> Searches:
     """Yield 300 searches, all-sky and directed, of up to 15 days and three detectors."""
     random = np.random.default_rng(0)
 
@@ -43,7 +43,7 @@ def random_searches(counts: range, shortest_days: float) -> Searches:
     for index in range(300):
         length_s = DAY_S * log_uniform(shortest_days, 15)
         gaps = [log_uniform(1.001, 15) for _ in range(random.choice(counts))]
-        starts = 1.2e9 + length_s * np.cumsum(gaps)
+        starts = 1.2e9 + length_s * np.cumsum([min(gaps[:3])] * len(gaps) if even else gaps)
         detectors = random.permutation(list(DETECTORS))[: random.integers(1, 4)].tolist()
         setup = mmcore.Setup(np.c_[starts, starts + length_s], detectors, spindowns=index % 3)
         sky = None if index % 4 else random.uniform([0, -1.5], [6, 1.5]).tolist()
@@ -69,6 +69,7 @@ def main() -> None:
     for title, searches in [
         ("The paper's grid", paper_searches()),
         ("16 to 21 segments of 0.8 to 15 days", random_searches(range(16, 22), 0.8)),
+        ("16 to 200 such, evenly spread", random_searches(range(16, 201), 0.8, even=True)),
         ("1 to 4 segments of 0.01 to 15 days", random_searches(range(1, 5), 0.01)),
     ]:
         trial, mean = np.max([worst for each in searches for worst in errors(*each)], axis=0)

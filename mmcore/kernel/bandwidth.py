@@ -7,9 +7,9 @@ its daily term, whose Bessel tail widens as the cube root of its depth.
 A rule is sized for the worst of thousands of phases, and only the few nearest to that one have
 errors that matter. In a mean over many segments those are diluted, so the last weak sidebands can
 be let go. That needs segments of about a day: in shorter ones the daily term is just a bend in the
-phase. If the segments are also of one length, a few of them show how steep all are. Yet more
-segments earn no more relief: whole days apart, they all err alike. The allowances were fitted
-against a much finer rule, as in `benchmarks.rule`.
+phase. If the segments are also alike, a few of them can show how steep all are. Yet more segments
+earn no more relief: whole days apart, they all err alike. The allowances were fitted against a much
+finer rule, as in `benchmarks.rule`.
 
 With gaps the nodes must interpolate the phase factor, but the patterns go into the weights.
 """
@@ -21,10 +21,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcore.arrays import Array, slices
+from mmcore.constants import DAY_S
 from mmcore.observation.geometry import Geometry
 from mmcore.observation.quadrature import Rule, band_limited_rule, interpolating_rule
 
 MANY_SEGMENTS = 16
+SAMPLED_SEGMENTS = 16
+WIDEST_SAMPLING_S = 32 * DAY_S  # a semicoherent template's phases change with the seasons
 NEGLIGIBLE_RAD = 5e-5  # the terms in spindown times sky are left off while all are below this
 
 
@@ -59,19 +62,20 @@ class Gauge:
         self._gaps = geometry.windows is not None
         count = round(turn_rad.sum() / turn_rad.max())
         diluted = averaged and count >= MANY_SEGMENTS and geometry.pivots.shared.all()
-        self._alike = diluted and not self._gaps and turn_rad.min() > 0.99 * turn_rad.max()
+        self._alike = diluted and _alike(geometry)
         self._allowance = allowance = ALIKE if self._alike else AVERAGED if diluted else SINGLE
         slopes = np.concatenate([_slopes(geometry, part) for part in slices(len(turn_rad), 64)])
         slopes[..., : self._spins] *= allowance.spin_share
         slopes[..., self._spins :] *= allowance.sky_share
         self._slopes = slopes.astype(np.float32)
+        self._sample = functools.cache(functools.partial(_sample, geometry.motion.middle))
 
     def __call__(self, segments: slice, phase: Array) -> Needs:
         """Return what serves all of `phase` (terms, B, M), which is in the phase basis."""
         spins, turn_rad = self._spins, float(self._turn_rad[segments].max())
-        to_slopes, count = self._slopes[segments], phase.shape[1]
-        if self._alike and count > MANY_SEGMENTS:
-            to_slopes, phase = to_slopes.take(_few(count), 0), phase.take(_few(count), 1)
+        to_slopes, rows = self._slopes[segments], range(len(self._slopes))[segments]
+        if self._alike and (few := self._sample(rows)) is not None:
+            to_slopes, phase = to_slopes.take(few, axis=0), phase.take(few, axis=1)
         sky = _largest(phase[spins:].reshape(len(phase) - spins, -1)).tolist()
         terms = len(phase) if max(sky[3:], default=0) > NEGLIGIBLE_RAD else spins + 3
         slope = float(_largest((to_slopes[..., :terms] @ phase[:terms].swapaxes(0, 1)).ravel()))
@@ -97,10 +101,22 @@ def _slopes(geometry: Geometry, segments: slice) -> Array:
     return rise.reshape(len(rise), -1, rise.shape[-1]) / (2 * dx[..., None])
 
 
-@functools.cache
-def _few(count: int) -> Array:
-    """Return some evenly spread indices, with the first and the last."""
-    return np.arange(MANY_SEGMENTS) * (count - 1) // (MANY_SEGMENTS - 1)
+def _alike(geometry: Geometry) -> bool:
+    """Say whether segments are gapless, of one length, and evenly spread.
+
+    A semicoherent bank hardly limits the phase of a lone segment, far from the others.
+    """
+    turn_rad, spacing_s = geometry.motion.turn_rad, np.diff(geometry.motion.middle)
+    even = turn_rad.min() > 0.99 * turn_rad.max() and spacing_s.max() < 1.5 * spacing_s.min()
+    return bool(even) and geometry.windows is None
+
+
+def _sample(times_s: Array, rows: range) -> Array | None:
+    """Return the places in `rows` of a few alike segments that stand for all, if there are such."""
+    if len(rows) <= SAMPLED_SEGMENTS:
+        return None
+    few = np.arange(SAMPLED_SEGMENTS) * (len(rows) - 1) // (SAMPLED_SEGMENTS - 1)
+    return few if np.diff(times_s[rows][few]).max() < WIDEST_SAMPLING_S else None
 
 
 def _largest(values: Array) -> Array:

@@ -87,10 +87,18 @@ def test_awkward_trials_against_float64(setup, frequency_hz, semi_max, coh_max):
         assert getattr(ours, name) == pytest.approx(exact[name], rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("t_coh, t_semi", [(1, 360), (5, 240)])
-def test_a_few_alike_segments_size_the_rule_for_all(t_coh, t_semi, monkeypatch):
-    # Segments whole days apart err alike, so that their number dilutes nothing.
-    setup, pairs = mmcore.paper_setup(t_coh, t_semi), [(0.3, 17.7), (75.3, 0.5)]
+@pytest.mark.parametrize(
+    "length_days, days",
+    [
+        pytest.param(1, np.arange(360), id="whole days apart, so that errors add up"),
+        pytest.param(5, 5 * np.arange(48), id="long"),
+        pytest.param(1, np.r_[:24, 180, 340:364], id="a lone segment between two runs"),
+        pytest.param(1, 365.25 / 4 * np.arange(61), id="every fourth a year on"),
+    ],
+)
+def test_the_thrifty_rules_against_a_finer_one(length_days, days, monkeypatch):
+    setup = mmcore.Setup(T0 + DAY * np.c_[days, days + length_days], ("L1",))
+    pairs = (0.3, 17.7), (75.3, 0.5)
 
     def losses():
         cases = ({"frequency_hz": 100, "semi_max": a, "coh_max": b} for a, b in pairs)
@@ -98,7 +106,9 @@ def test_a_few_alike_segments_size_the_rule_for_all(t_coh, t_semi, monkeypatch):
         return np.array([[each.mu_fstat, each.mu_fstat_ni] for each in found])
 
     ours = losses()
-    monkeypatch.setattr(bandwidth, "ALIKE", bandwidth.SINGLE._replace(margin_rad=40))
+    for name in "ALIKE", "AVERAGED":
+        monkeypatch.setattr(bandwidth, name, bandwidth.SINGLE._replace(margin_rad=40))
+    monkeypatch.setattr(bandwidth, "SAMPLED_SEGMENTS", 1000)
     assert 0 < np.abs(ours - losses()).max() < 1e-4
 
 
