@@ -33,9 +33,8 @@ def fit(cases: Array, widths: Array) -> None:
     where = dict(zip(VARIABLES, cases.T, strict=True))
 
     def errors(numbers: Array) -> Array:
-        return np.log(
-            Surface(surface.measured, surface.scales, as_shape(numbers)).std(**where) / widths
-        )
+        tried = Surface(surface.measured, surface.scales, as_shape(numbers))
+        return np.log(tried.std(**where) / widths)
 
     found = least_squares(errors, np.hstack(resonances.FITTED), ftol=1e-4)
     print(as_shape(found.x.round(2)))

@@ -66,9 +66,11 @@ def compare(cases: Array) -> None:
 
 def time_a_million() -> None:
     fitted, where = workflow.surface(), dict(zip(LABELS, scattered(10**6).T, strict=True))
-    began = time.process_time()
-    count = fitted.mean(**where).size
-    print(f"\n{count:,} means take {time.process_time() - began:.1f} s of CPU time.")
+    print()
+    for title, function in ("means", fitted.mean), ("widths", fitted.std):
+        began = time.process_time()
+        count = function(**where).size
+        print(f"{count:,} {title} take {time.process_time() - began:.1f} s of CPU time.")
 
 
 def main(*options: str) -> None:

@@ -54,9 +54,8 @@ def log_width_gain(
         return 1 / (1 + detuning * detuning) ** 2
 
     def law(numbers: tuple[float, ...], *logs: Array) -> Array:
-        return sum(
-            (x * log for x, log in zip(numbers[1:], logs, strict=True)), np.array(numbers[0])
-        )
+        level, *exponents = numbers
+        return sum((x * log for x, log in zip(exponents, logs, strict=True)), np.array(level))
 
     length, frequency = np.log(t_coh_days.clip(1, 7)), np.log(frequency_hz.clip(100, 1000) / 100)
     semi, coh = np.log(semi_max.clip(0.1, 75.3)), np.log(coh_max.clip(0.01, 75.3))
