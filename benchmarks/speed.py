@@ -178,7 +178,7 @@ def main() -> None:
     print(f"LALSuite: {lalsuite * 1e3:.2f} ms +- {spread:.0%}; wall {lalsuite_wall * 1e3:.2f} ms")
     line("Kernel alone", float(np.mean(ours)))
     nodes, floor = floor_seconds()
-    line(f"Floor, for {nodes:.0f} nodes", floor)
+    line(f"Bare sines and cosines of {nodes:.0f} nodes", floor)
     steady = []
     for workers, (run, empty) in enumerate(zip(runs, start_up, strict=True), start=1):
         steady.append(run.wall_s - empty.wall_s)
