@@ -43,7 +43,7 @@ def random_searches(counts: range, shortest_days: float, *, even: bool = False) 
     for index in range(300):
         length_s = DAY_S * log_uniform(shortest_days, 15)
         gaps = [log_uniform(1.001, 15) for _ in range(random.choice(counts))]
-        starts = 1.2e9 + length_s * np.cumsum([min(gaps[:3])] * len(gaps) if even else gaps)
+        starts = 1.2e9 + length_s * np.cumsum([gaps[0] ** 0.4] * len(gaps) if even else gaps)
         detectors = random.permutation(list(DETECTORS))[: random.integers(1, 4)].tolist()
         setup = mmcore.Setup(np.c_[starts, starts + length_s], detectors, spindowns=index % 3)
         sky = None if index % 4 else random.uniform([0, -1.5], [6, 1.5]).tolist()
